@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from herdtune.algorithms.base import Algorithm
-    from herdtune.checkpoints import read_checkpoint
+    from herdtune.checkpoints.reader import read_checkpoint
     from herdtune.constraints.ranking import Penalty
     from herdtune.methods import METHODS
-    from herdtune.minimize import minimize_herd
-    from herdtune.scipy_adapter import scipy_method
+    from herdtune.optimize.minimize import minimize_herd
+    from herdtune.optimize.scipy_adapter import scipy_method
     from herdtune.search import HerdSearchCV, ScoreConstraint
     from herdtune.space import Categorical, Integer, Real
 
@@ -37,9 +37,9 @@ _HOMES = {
     "Penalty": "constraints.ranking",
     "Real": "space",
     "ScoreConstraint": "search",
-    "minimize_herd": "minimize",
-    "read_checkpoint": "checkpoints",
-    "scipy_method": "scipy_adapter",
+    "minimize_herd": "optimize.minimize",
+    "read_checkpoint": "checkpoints.reader",
+    "scipy_method": "optimize.scipy_adapter",
 }
 
 

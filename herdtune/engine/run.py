@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.checkpoints.journal import Journal
 from herdtune.constraints.ranking import VALUE, Penalty, Ranking, make_ranking
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.budget import Budget
 from herdtune.engine.cache import Cache, row_keys
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.history import History
-from herdtune.engine.journal import Journal
 from herdtune.engine.stopping import Limits, Status, Stop
 from herdtune.space.space import Space
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.checkpoints.fingerprint import describe, digest
+from herdtune.checkpoints.journal import Journal
 from herdtune.engine.cache import row_keys
-from herdtune.engine.fingerprint import describe, digest
-from herdtune.engine.journal import Journal
 from herdtune.search._sklearn import scorer_parts
 from herdtune.search.fits import Fit, Fold, Job
 

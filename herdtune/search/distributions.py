@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from herdtune._checks import is_number, suggestion
 from herdtune._typing import FloatArray
-from herdtune.engine.fingerprint import describe
+from herdtune.checkpoints.fingerprint import describe
 from herdtune.search.constraints import Constraints
 from herdtune.space.dimensions import Categorical, Dimension, Distribution, Integer
 from herdtune.space.space import Space

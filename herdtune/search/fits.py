@@ -10,8 +10,8 @@ import joblib
 from sklearn import config_context, get_config
 from sklearn.base import clone
 
-from herdtune.engine.workers import results_of, share
 from herdtune.search._sklearn import Metadata, fit_and_score
+from herdtune.workers.pool import results_of, share
 
 #: The training and test indices of one split.
 Fold = tuple[Any, Any]

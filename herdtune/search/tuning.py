@@ -13,11 +13,10 @@ from sklearn.model_selection import check_cv
 
 from herdtune._checks import as_count, as_flag, as_generator, as_number
 from herdtune.algorithms.base import Algorithm
+from herdtune.checkpoints.journal import Journal, open_journal
 from herdtune.constraints.ranking import check_handling
-from herdtune.engine.journal import Journal, open_journal
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
-from herdtune.engine.workers import check_n_jobs
 from herdtune.methods import METHODS, Plan, find_method
 from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, named_scorers
 from herdtune.search.checkpoint import FitStore, describe_problem, stored_folds
@@ -27,6 +26,7 @@ from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fitter, Fold, Job
 from herdtune.search.goal import Goal
 from herdtune.search.progress import CallbackWishes, FitBar, GenerationLines, announce
+from herdtune.workers.pool import check_n_jobs
 
 
 class Tuning:

@@ -12,7 +12,7 @@ import numpy as np
 from herdtune._checks import as_choice, as_generator
 from herdtune._typing import FloatArray, Seed
 from herdtune.benchmarks.functions.instances import classic
-from herdtune.engine.objective import Objective
+from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.indices import SobolIndices, with_intervals
 from herdtune.sensitivity.methods import Trial, analyse_method, draw_seeds, seeded
 from herdtune.sensitivity.sample import Sample, evaluate

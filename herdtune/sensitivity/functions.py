@@ -6,7 +6,7 @@ from typing import Any
 from herdtune._checks import as_flag, as_generator, as_number
 from herdtune._typing import Seed
 from herdtune.benchmarks.problem import Problem
-from herdtune.engine.objective import Objective
+from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.sensitivity.sample import Sample, evaluate, fill_failures, warn_if_unranked
 from herdtune.space.bounds import space_from_bounds

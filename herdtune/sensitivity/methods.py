@@ -12,8 +12,8 @@ from herdtune._checks import as_count, as_flag, as_generator, as_number
 from herdtune._typing import FloatArray, Seed
 from herdtune.algorithms.base import Algorithm
 from herdtune.benchmarks.problem import Problem
-from herdtune.engine.objective import Objective
 from herdtune.methods import Plan
+from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.sensitivity.sample import (
     Sample,

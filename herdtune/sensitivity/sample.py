@@ -11,11 +11,11 @@ from tqdm import tqdm
 from herdtune._checks import as_count, as_flag
 from herdtune._typing import FloatArray, IntArray
 from herdtune.engine.cache import row_keys
-from herdtune.engine.functions import FunctionEvaluator
-from herdtune.engine.objective import Objective
-from herdtune.engine.workers import check_n_jobs
+from herdtune.optimize.evaluator import FunctionEvaluator
+from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.space.space import Space
+from herdtune.workers.pool import check_n_jobs
 
 
 class Sample:

@@ -8,7 +8,7 @@ from joblib import parallel_config
 from scipy.optimize import NonlinearConstraint
 
 from herdtune import METHODS, Categorical, Integer, Real, minimize_herd
-from herdtune.engine.dispatch import Dispatcher
+from herdtune.optimize.dispatch import Dispatcher
 
 BOX = [(-2, 3)] * 3
 

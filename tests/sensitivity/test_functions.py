@@ -102,7 +102,7 @@ def test_progress(capsys):
 
 
 def test_workers_give_the_same_result(monkeypatch):
-    from herdtune.engine.dispatch import Dispatcher
+    from herdtune.optimize.dispatch import Dispatcher
 
     monkeypatch.setattr(Dispatcher, "OVERHEAD", 0.0)  # send even cheap points
     here = sobol_indices(lambda x: x[0] + 3 * x[1], UNIT, n=64, rng=0)

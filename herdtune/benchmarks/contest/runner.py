@@ -23,7 +23,7 @@ from herdtune.benchmarks.contest.solvers import (
     run_once,
 )
 from herdtune.benchmarks.problem import Problem
-from herdtune.engine.workers import check_n_jobs, results_of
+from herdtune.workers.pool import check_n_jobs, results_of
 
 #: The arguments of `run_once`.
 _Task = tuple[Solver, Problem, int, int]

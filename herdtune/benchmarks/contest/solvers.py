@@ -15,7 +15,7 @@ from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray
 from herdtune.benchmarks.contest.meter import BudgetSpent, Front, Meter
 from herdtune.benchmarks.problem import Problem
-from herdtune.minimize import minimize_herd
+from herdtune.optimize.minimize import minimize_herd
 
 #: The arguments of `minimize_herd` that belong to the comparison.
 _RESERVED = {"args", "checkpoint", "constraints", "eq_tol", "integrality", "maxfev", "n_jobs"}

@@ -16,8 +16,8 @@ import numpy as np
 
 import herdtune
 from herdtune._typing import FloatArray, Seed
-from herdtune.engine.checkpoint_file import CheckpointFile, Entry, as_path, exclusive
-from herdtune.engine.fingerprint import describe, describe_space, digest
+from herdtune.checkpoints.file import CheckpointFile, Entry, as_path, exclusive
+from herdtune.checkpoints.fingerprint import describe, describe_space, digest
 from herdtune.space.space import Space
 
 

@@ -8,7 +8,7 @@ import pytest
 from joblib.externals.loky import BrokenProcessPool
 
 from herdtune import minimize_herd, read_checkpoint
-from herdtune.engine.dispatch import Dispatcher
+from herdtune.optimize.dispatch import Dispatcher
 
 BOX = [(-2, 3)] * 3
 HERD = {"method": "bsa", "pop_size": 10, "rng": 0, "maxfev": 60}

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from herdtune import minimize_herd
-from herdtune.engine.dispatch import Dispatcher
+from herdtune.optimize.dispatch import Dispatcher
 
 
 def run(settings):

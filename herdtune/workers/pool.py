@@ -28,7 +28,7 @@ def share(obj: Any, n_jobs: int | None) -> Any:
     """Return a stand-in for `obj` as a leading argument of many tasks; a cluster gets it once."""
     if not on_dask(n_jobs):
         return obj
-    from herdtune.engine import cluster
+    from herdtune.workers import cluster
 
     return cluster.hold(obj)
 
@@ -44,7 +44,7 @@ def results_of(
     results: Any = ()
     try:
         if on_dask(n_jobs):
-            from herdtune.engine import cluster
+            from herdtune.workers import cluster
 
             results = cluster.stream(tasks, ordered)
         elif n_jobs == 1:

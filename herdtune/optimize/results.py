@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from herdtune.constraints.ranking import VALUE
-from herdtune.engine.functions import FunctionEvaluator
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Status
+from herdtune.optimize.evaluator import FunctionEvaluator
 
 
 def intermediate_result(run: Run) -> OptimizeResult:

@@ -9,8 +9,8 @@ import joblib
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.engine.objective import Objective, Outcome, timed
-from herdtune.engine.workers import on_dask, results_of, share
+from herdtune.optimize.objective import Objective, Outcome, timed
+from herdtune.workers.pool import on_dask, results_of, share
 
 
 class Dispatcher:

@@ -12,20 +12,20 @@ from scipy.optimize import OptimizeResult
 from herdtune._checks import as_choice, as_flag, as_generator, as_number
 from herdtune._typing import Seed
 from herdtune.algorithms.base import Algorithm
+from herdtune.checkpoints.fingerprint import describe, digest
+from herdtune.checkpoints.journal import open_journal
 from herdtune.constraints.forms import read_constraints
 from herdtune.constraints.ranking import Penalty, check_handling
-from herdtune.engine.fingerprint import describe, digest
-from herdtune.engine.functions import FunctionEvaluator
-from herdtune.engine.journal import open_journal
-from herdtune.engine.objective import Objective
 from herdtune.engine.progress import ProgressBar
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
-from herdtune.engine.workers import check_n_jobs
 from herdtune.methods import Plan, find_method
-from herdtune.results import Callback, final_result
+from herdtune.optimize.evaluator import FunctionEvaluator
+from herdtune.optimize.objective import Objective
+from herdtune.optimize.results import Callback, final_result
 from herdtune.space.bounds import space_from_bounds
 from herdtune.strategies.auto import Auto
+from herdtune.workers.pool import check_n_jobs
 
 
 def minimize_herd(

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from herdtune._checks import suggestion
-from herdtune.minimize import minimize_herd
-from herdtune.results import wants_intermediate_result
+from herdtune.optimize.minimize import minimize_herd
+from herdtune.optimize.results import wants_intermediate_result
 
 #: What SciPy passes for gradient methods; a herd has no use for them.
 _IGNORED = {"jac", "hess", "hessp", "tol"}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from herdtune.engine.checkpoint_file import CheckpointFile, as_path
+from herdtune.checkpoints.file import CheckpointFile, as_path
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:

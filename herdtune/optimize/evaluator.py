@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.checkpoints.journal import Journal
 from herdtune.constraints.forms import Layout
-from herdtune.engine.dispatch import Dispatcher
 from herdtune.engine.evaluator import Evaluator
-from herdtune.engine.journal import Journal
-from herdtune.engine.objective import Objective, Outcome, check_sizes
+from herdtune.optimize.dispatch import Dispatcher
+from herdtune.optimize.objective import Objective, Outcome, check_sizes
 
 
 class FunctionEvaluator(Evaluator):

@@ -1,0 +1,1 @@
+"""The one way to joblib and Dask, for every caller."""
