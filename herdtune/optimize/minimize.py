@@ -12,8 +12,8 @@ from scipy.optimize import OptimizeResult
 from herdtune._checks import as_choice, as_flag, as_generator, as_number
 from herdtune._typing import Seed
 from herdtune.algorithms.base import Algorithm
-from herdtune.checkpoints.fingerprint import describe, digest
 from herdtune.checkpoints.journal import open_journal
+from herdtune.checkpoints.problem import function_problem
 from herdtune.constraints.forms import read_constraints
 from herdtune.constraints.ranking import Penalty, check_handling
 from herdtune.engine.progress import ProgressBar
@@ -163,7 +163,8 @@ def minimize_herd(
     with ExitStack() as stack:
         journal = None
         if checkpoint is not None:
-            journal = stack.enter_context(open_journal(checkpoint, space, _problem(objective)))
+            problem = function_problem(objective.args, objective.constraints)
+            journal = stack.enter_context(open_journal(checkpoint, space, problem))
             steering: list[Any] = [
                 type(plan.method),
                 options or {},
@@ -207,13 +208,3 @@ def _wants_polish(polish: Any, method: Any) -> bool:
     if not (isinstance(polish, str) and polish == "auto"):
         raise ValueError(f"polish must be True, False or 'auto'; got {polish!r}.")
     return find_method(method) is Auto
-
-
-def _problem(objective: Objective) -> dict[str, Any]:
-    """Return what a checkpoint can know of the problem beyond its space."""
-    limits = [[c.lower.tolist(), c.upper.tolist(), c.args] for c in objective.constraints]
-    return {
-        "door": "minimize_herd",
-        "args": digest(describe(objective.args)),
-        "constraints": digest(describe(limits)),
-    }

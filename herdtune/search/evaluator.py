@@ -7,11 +7,11 @@ import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.engine.evaluator import Evaluator
-from herdtune.search.checkpoint import FitStore
 from herdtune.search.constraints import Constraints
 from herdtune.search.fits import Fitter, Request
 from herdtune.search.goal import Goal
 from herdtune.search.overlap import Overlap
+from herdtune.search.store import FitStore
 from herdtune.search.trials import Standings, Trial
 from herdtune.space.space import Space
 

@@ -19,13 +19,14 @@ from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
 from herdtune.methods import METHODS, Plan, find_method
 from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, named_scorers
-from herdtune.search.checkpoint import FitStore, describe_problem, stored_folds
+from herdtune.search.checkpoint import describe_problem, stored_folds
 from herdtune.search.constraints import Constraints
 from herdtune.search.distributions import read_space, read_starts
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fitter, Fold, Job
 from herdtune.search.goal import Goal
 from herdtune.search.progress import CallbackWishes, FitBar, GenerationLines, announce
+from herdtune.search.store import FitStore
 from herdtune.workers.pool import check_n_jobs
 
 
