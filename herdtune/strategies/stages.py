@@ -10,6 +10,7 @@ from herdtune.engine.herd import Herd
 from herdtune.engine.run import Batch, Run
 from herdtune.strategies.axes import independent_axes, search_axes
 from herdtune.strategies.local import Refinement
+from herdtune.strategies.sampling import latin_hypercube
 from herdtune.strategies.surrogate import Surrogate
 
 
@@ -22,9 +23,8 @@ class Stages:
 
     def sample(self, count: int) -> Batch:
         """Evaluate a Latin hypercube and return its best point."""
-        rng = self.run.rng
-        strata = rng.permuted(np.tile(np.arange(count), (self.dim, 1)), axis=1).T
-        batch = self.run.evaluate(self.space.from_unit((strata + rng.random(strata.shape)) / count))
+        shares = latin_hypercube(count, self.dim, self.run.rng)
+        batch = self.run.evaluate(self.space.from_unit(shares))
         self.run.population = self.run.population or (batch.points, batch.scores)
         return batch.best()
 
