@@ -51,6 +51,10 @@ class Scorer:
         excess[np.isnan(excess)] = np.inf
         return np.maximum(excess, 0.0, out=excess)
 
+    def largest_excess(self, row: FloatArray) -> float:
+        """Return the largest violation in one row."""
+        return float(self.excess(row[None]).max())
+
     def __call__(self, rows: FloatArray) -> FloatArray:
         scores = np.zeros((len(rows), 2))
         scores[:, VALUE] = values = rows[:, 0]

@@ -23,7 +23,18 @@ class Budget:
         self.saved = 0.0
         #: Evaluations held back for a later stage.
         self.reserve = 0
+        #: Evaluations that are submitted and not yet counted in `nfev`.
+        self.in_flight = 0
+        #: Points that a guard turned away, at no cost.
+        self.refused = 0
+        #: Whether the first herd, which is generation 0, has been evaluated.
+        self.has_population = False
         self._started = time.monotonic()
+
+    @property
+    def generation(self) -> int:
+        """The number of the generation under way."""
+        return self.nit + self.has_population
 
     @property
     def spent(self) -> float:
@@ -32,10 +43,11 @@ class Budget:
 
     @property
     def remaining(self) -> int:
-        """The evaluations that may still be made."""
+        """The evaluations that may still be submitted."""
         if self.maxfev is None:
             return sys.maxsize
-        return max(0, math.floor(self.maxfev - self.reserve - self.spent + 1e-9))
+        unspent = self.maxfev - self.reserve - self.in_flight - self.nfev + self.saved
+        return max(0, math.floor(unspent + 1e-9))
 
     @property
     def horizon(self) -> int:

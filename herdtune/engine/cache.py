@@ -1,6 +1,7 @@
 """Remember evaluated points, so that a repeat costs nothing."""
 
 import sys
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -49,18 +50,22 @@ class Cache:
                 first.setdefault(key, position)
         return list(first.values())
 
-    def make_room(self) -> None:
-        """Forget old entries if the cache is full. Call it between batches only."""
+    def make_room(self, needed: Callable[[], Iterable[bytes]] = tuple) -> None:
+        """If the cache is full, forget old entries but for those `needed()`."""
         if len(self._recent) >= self._capacity:
-            self._older, self._recent = self._recent, {}
+            kept = {key: self._older[key] for key in needed() if key in self._older}
+            self._older, self._recent = kept | self._recent if kept else self._recent, {}
 
     def store(self, keys: list[bytes], rows: FloatArray) -> None:
         """Remember one row for each key."""
         self._recent.update(zip(keys, row_keys(rows), strict=True))
 
-    def rows(self, keys: list[bytes], width: int) -> FloatArray:
-        """Return the stored rows. Those of early failures are padded to `width` with NaN."""
+    def rows(
+        self, keys: list[bytes], width: int, widen: Callable[[FloatArray], FloatArray]
+    ) -> FloatArray:
+        """Return the stored rows. `widen` brings early ones, which may be narrower, to `width`."""
         stored = [self._recent.get(key) or self._older[key] for key in keys]
-        failed = np.full(width, np.nan).tobytes()
-        joined = b"".join([row if len(row) == len(failed) else failed for row in stored])
+        joined = b"".join(stored)
+        if len(joined) != 8 * width * len(keys):
+            joined = b"".join([widen(np.frombuffer(row)[None]).tobytes() for row in stored])
         return np.frombuffer(joined).reshape(len(keys), width).copy()

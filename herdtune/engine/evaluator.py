@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import numpy as np
+
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.engine.budget import Budget
 
 
 class Evaluator(ABC):
@@ -24,17 +27,53 @@ class Evaluator(ABC):
     saved = 0.0
     #: Whether evaluations are so few and dear that the cache must never forget one.
     costly = False
+    #: Whether `screen` says by how much an inadmissible candidate fails.
+    has_guards = False
+    #: Which constraint columns `screen` fills; None if none.
+    guarded: BoolArray | None = None
+    #: Whether the last call of `evaluate` got all its results from the checkpoint. It matters only
+    #: if submitted candidates are stored before they are asked for.
+    replaying = False
+    #: The run's account, to be read only: the generation under way, the clock, what is left.
+    budget: Budget
+
+    def attach(self, budget: Budget) -> None:
+        """Join a run, before it evaluates anything."""
+        self.budget = budget
+
+    def submit(self, values: FloatArray) -> None:  # noqa: B027
+        """Take the hint that `evaluate` will be called later with this very array."""
+
+    def turn(self, pending: list[FloatArray]) -> int:
+        """Return which of the submitted arrays, some perhaps empty, should be waited for next.
+
+        The answer must not depend on timing.
+        """
+        return 0
 
     @abstractmethod
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
     ) -> None:
-        """Evaluate distinct candidates, and `deliver` their rows in order, in one or more parts.
+        """Evaluate candidates, and `deliver` their rows in order, in one or more parts.
 
-        What has been delivered counts even if an exception follows. Once something has been
-        delivered and `expired()` is true, the rest may be left out.
+        What has been delivered counts even if an exception follows. Once the run has a result and
+        `expired()` is true, the rest may be left out. Candidates are distinct unless a strategy
+        asks for repeats.
         """
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
         """Tell which candidates may be evaluated at all; None means all. This costs no budget."""
         return None
+
+    def screen(self, values: FloatArray) -> FloatArray:
+        """Return the rows of candidates as far as they are known without an evaluation."""
+        return np.full((len(values), 1), np.nan)
+
+    def widen(self, rows: FloatArray, width: int) -> FloatArray:
+        """Bring rows from before the true width was known to that width."""
+        return np.full((len(rows), width), np.nan)
+
+    def with_repeats(self, values: FloatArray) -> FloatArray:
+        """Return stored candidates, each as often as the checkpoint has evaluated it."""
+        return values

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import joblib
 import numpy as np
@@ -11,6 +12,14 @@ import numpy as np
 from herdtune._typing import FloatArray
 from herdtune.optimize.objective import Objective, Outcome, timed
 from herdtune.workers.pool import on_dask, results_of, share
+
+
+@dataclass(eq=False)
+class Request:
+    """Points to evaluate. `finished` gets the offset and the outcome of each block of them."""
+
+    values: FloatArray
+    finished: Callable[[int, Outcome], None]
 
 
 class Dispatcher:
@@ -25,7 +34,9 @@ class Dispatcher:
     #: Seconds of work in one block, after which results are stored and the clock is read.
     BLOCK = 0.25
 
-    def __init__(self, task: Objective, n_jobs: int | None) -> None:
+    def __init__(self, task: Objective, n_jobs: int | None, concurrency: int | None) -> None:
+        self._concurrency = concurrency
+        self._queue: list[Request] = []
         self._task, self._n_jobs = task, n_jobs
         self._workers = 1 if n_jobs == 1 else joblib.effective_n_jobs(n_jobs)
         self._remote = on_dask(n_jobs)
@@ -35,11 +46,40 @@ class Dispatcher:
         #: Seconds for one point, by the last two blocks; the lower one discounts hiccups.
         self._costs = (math.inf, math.inf)
 
+    def submit(self, request: Request) -> None:
+        """Queue a request."""
+        self._queue.append(request)
+
+    def wait(self, request: Request, expired: Callable[[], bool]) -> None:
+        """Finish a request, or once `expired()` as much of it as has begun."""
+        if request not in self._queue:
+            return
+        self._queue.remove(request)
+        if self._points and expired():
+            return
+        together = [request]
+        if self._task.vectorized or self._workers > 1:
+            room = (self._concurrency or 0) - len(request.values)
+            while self._queue and (room := room - len(self._queue[0].values)) >= 0:
+                together.append(self._queue.pop(0))
+        ends = list(itertools.accumulate((len(r.values) for r in together), initial=0))
+        done = 0
+
+        def share_out(outcome: Outcome) -> None:
+            nonlocal done
+            start, done = done, done + len(outcome.raw)
+            for member, (first, last) in zip(together, itertools.pairwise(ends), strict=True):
+                if (low := max(first, start)) < (high := min(last, done)):
+                    member.finished(low - first, outcome.part(low - start, high - start))
+
+        self(np.vstack([member.values for member in together]), share_out, expired)
+
     def __call__(
         self, values: FloatArray, deliver: Callable[[Outcome], None], expired: Callable[[], bool]
     ) -> None:
         """Deliver the outcomes of `values` in order, stopping early once `expired()`."""
         if self._task.vectorized and self._workers == 1 and not self._remote:
+            self._points += len(values)
             deliver(self._task(values))
             return
         done = 0

@@ -16,6 +16,7 @@ from herdtune.checkpoints.journal import open_journal
 from herdtune.checkpoints.problem import function_problem
 from herdtune.constraints.forms import read_constraints
 from herdtune.constraints.ranking import Penalty, check_handling
+from herdtune.engine.concurrency import as_concurrency
 from herdtune.engine.progress import ProgressBar
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
@@ -47,8 +48,11 @@ def minimize_herd(
     maxtime: float | None = None,
     target: float | None = None,
     patience: int | None = None,
+    noisy: bool = False,
     vectorized: bool = False,
     n_jobs: int | None = None,
+    concurrency: int | Literal["auto"] | None = None,
+    timeout: float | None = None,
     rng: Seed = None,
     on_error: Literal["raise", "skip"] = "raise",
     callback: Callable[[OptimizeResult], Any] | None = None,
@@ -98,12 +102,21 @@ def minimize_herd(
         Stop at a feasible value this low.
     patience : int, optional
         Stop after this many generations in a row without a better point.
+    noisy : bool, default False
+        The same point gives another value each time. Points may be repeated, ``x`` is the point
+        believed best, ``fun`` an estimate of its mean, and ``fun_stderr`` its standard error.
     vectorized : bool, default False
         The functions take many points at once, shaped (n_variables, n_points).
     n_jobs : int, optional
         The number of joblib workers; -1 for all cores. They are used when they save time.
+    concurrency : int or "auto", optional
+        How many evaluations should be able to run at once; "auto" is the number of workers. With
+        `vectorized` it is the number of points to aim for in a call. It steers the search.
+    timeout : float, optional
+        Seconds for one evaluation, after which it is killed, with any program that it started,
+        and has failed.
     rng : int or numpy.random.Generator, optional
-        The seed. It fixes the result, whatever `n_jobs` is.
+        The seed. With `concurrency` it fixes the result, whatever `n_jobs` is.
     on_error : {"raise", "skip"}
         Let an exception from your functions through, or rank the point last and warn at the end.
     callback : callable, optional
@@ -158,6 +171,9 @@ def minimize_herd(
     handling, eq_tol = check_handling(constraint_handling), as_number("eq_tol", eq_tol, 0)
     starts = None if x0 is None else space.values_of(x0, "x0")[None]
     n_jobs, generator = check_n_jobs(n_jobs), as_generator(rng)
+    noisy, concurrency = as_flag("noisy", noisy), as_concurrency(concurrency, n_jobs)
+    if timeout is not None:
+        raise NotImplementedError("timeout needs a pool of workers that can be killed.")
     observers: list[Observer] = [] if callback is None else [Callback(callback)]
 
     with ExitStack() as stack:
@@ -173,10 +189,12 @@ def minimize_herd(
                 starts,
             ]
             steering += [handling, eq_tol, limits.maxfev, limits.maxiter]
+            if noisy or concurrency:
+                steering += [noisy, concurrency]
             generator = journal.begin(None if rng is None else generator, steering)
         if verbose:
             observers.append(stack.enter_context(closing(ProgressBar())))
-        evaluator = FunctionEvaluator(objective, n_jobs, journal)
+        evaluator = FunctionEvaluator(objective, n_jobs, journal, concurrency=concurrency)
         run = Run(
             space,
             evaluator,
@@ -186,6 +204,8 @@ def minimize_herd(
             eq_tol=eq_tol,
             observers=observers,
             journal=journal,
+            concurrency=concurrency,
+            noisy=noisy,
         )
         try:
             status = run.conduct(plan, starts)

@@ -26,6 +26,11 @@ class Outcome(NamedTuple):
     #: The skipped exceptions, by row.
     errors: dict[int, str]
 
+    def part(self, start: int, end: int) -> "Outcome":
+        """Return the outcome of some of the points."""
+        errors = {row - start: text for row, text in self.errors.items() if start <= row < end}
+        return Outcome(self.raw[start:end], self.sizes, errors)
+
 
 @dataclass(frozen=True)
 class Objective:

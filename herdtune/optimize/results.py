@@ -21,11 +21,11 @@ def intermediate_result(run: Run) -> OptimizeResult:
     if run.population is not None:
         values, energies = space.decode(run.population[0]), run.population[1][:, VALUE].copy()
     elif run.best is not None:
-        values, energies = run.best.values[None], np.array([run.best.key[1]])
+        values, energies = run.best.values[None], np.array([run.best.value])
     else:
         values, energies = np.empty((0, len(space.dimensions))), np.empty(0)
     population = space.present_each(values)
-    return OptimizeResult(
+    result = OptimizeResult(
         x=None if run.best is None else space.present(run.best.values),
         fun=fun,
         nfev=nfev,
@@ -34,6 +34,9 @@ def intermediate_result(run: Run) -> OptimizeResult:
         population=population if space.names else np.asarray(population),
         population_energies=energies,
     )
+    if run.noisy:
+        result.fun_stderr = math.nan if run.best is None else run.best.stderr
+    return result
 
 
 def final_result(run: Run, evaluator: FunctionEvaluator, status: Status) -> OptimizeResult:
