@@ -1,4 +1,7 @@
+import itertools
+import pickle
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -18,6 +21,12 @@ ranges = st.one_of(
     st.builds(lambda low, w, n: Real(low, low + w, step=w / n), lows, widths, st.floats(1, 50)),
     st.builds(lambda low, n: Integer(low, low + n), st.integers(-999, 999), st.integers(1, 999)),
     st.builds(lambda low, n: Integer(low, low + n, log=True), *[st.integers(1, 999)] * 2),
+    st.builds(
+        lambda low, n, log, step: Integer(low, low + n + step, log, step),
+        *[st.integers(1, 999)] * 2,
+        st.booleans(),
+        st.integers(1, 50),
+    ),
 )
 
 
@@ -42,6 +51,7 @@ def test_both_ends_of_a_log_range_are_reached_exactly(low, width):
     ("dimension", "expected"),
     [
         (Integer(1, 4), [1, 2, 3, 4]),
+        (Integer(100, 290, step=50), [100, 150, 200, 250]),
         (Real(0, 0.3, step=0.1), [0, 0.1, 0.2, 0.3]),
         (Categorical([30, 1, 200, 4]), [1, 4, 30, 200]),
         (Categorical([True, 1, 1.0, "1", 1]), [True, 1, 1.0, "1"]),
@@ -72,3 +82,59 @@ def test_inactive_variables_do_not_tell_candidates_apart():
     assert candidates == [{"kernel": "linear"}, *({"kernel": "poly", "n": n} for n in (2, 3, 4))]
     assert space.size == 4
     np.testing.assert_array_equal([space.values_of(c, "x0") for c in candidates], every)
+
+
+@pytest.mark.parametrize("step", [0, -2, 1.5, "2"])
+def test_a_bad_step_is_named(step):
+    with pytest.raises((TypeError, ValueError), match="Integer step"):
+        Integer(0, 10, step=step)
+
+
+def test_pickles_of_the_first_release_have_no_step():
+    old = pickle.loads(
+        b"cherdtune.space.dimensions\nInteger\n)\x81(dVlow\nI2\nsVhigh\nI4\nsVlog\nI00\nsb."
+    )
+    assert old == Integer(2, 4) == Integer(2, 4, step=1)
+    assert old.levels().tolist() == [2, 3, 4]
+    assert pickle.loads(b"cherdtune.space.dimensions\nCategorical\n.") is Categorical
+
+
+class Counted:
+    """A number that counts the comparisons in which it takes part."""
+
+    comparisons = 0
+
+    def __init__(self, number):
+        self.number = number
+
+    def __hash__(self):
+        return hash(self.number)
+
+    def __eq__(self, other):
+        Counted.comparisons += 1
+        return self.number == other.number
+
+
+@dataclass
+class Unhashable:
+    item: Counted
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda item: item,
+        lambda item: (item, [1]),
+        lambda item: [item],
+        lambda item: {"weight": item},
+        lambda item: {item},
+        lambda item: np.array([item]),
+        Unhashable,
+    ],
+)
+def test_choices_of_any_type_are_read_and_found_in_linear_time(wrap):
+    Counted.comparisons = 0
+    choices = Categorical([wrap(Counted(n)) for n in itertools.chain(range(300), range(300))])
+    assert [choices.value_of(wrap(Counted(n))) for n in range(300)] == list(range(300))
+    assert choices.size == 300
+    assert Counted.comparisons <= 900
