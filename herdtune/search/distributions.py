@@ -1,52 +1,26 @@
-"""Read `param_distributions` and `initial_params`."""
+"""Read `param_distributions`."""
 
 import warnings
-from collections import Counter
 from collections.abc import Mapping, Sized
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy.stats import rv_discrete
 from sklearn.base import clone
 
 from herdtune._checks import is_number, suggestion
-from herdtune._typing import FloatArray
-from herdtune.checkpoints.fingerprint import describe
-from herdtune.search.constraints import Constraints
+from herdtune.search.starts import read_starts as read_starts
+from herdtune.space.choices import Weighted
 from herdtune.space.dimensions import Categorical, Dimension, Distribution, Integer
+from herdtune.space.nested import expand, read_dimension
+from herdtune.space.quantiles import tabulate
 from herdtune.space.space import Space
 
 #: How many draws stand for a sampler that has no quantiles: of numbers, and of other objects.
 _NUMBERS, _OBJECTS = 2000, 250
-
-
-class _Choices(Categorical):
-    """Choices that also recognise a copy of an estimator, such as `clone` makes."""
-
-    def value_of(self, obj: Any) -> float:
-        try:
-            return super().value_of(obj)
-        except ValueError:
-            if not hasattr(obj, "get_params") or describe(obj) not in describe(self.choices):
-                raise
-            return float(describe(self.choices).index(describe(obj)))
-
-
-class _Draws(_Choices):
-    """A sample, in which each distinct draw gets a share of the box equal to its frequency."""
-
-    def __init__(self, draws: list[Any]) -> None:
-        super().__init__(draws)
-        counts = Counter(map(repr, draws))
-        weights = np.array([counts[repr(self.choices[index])] for index in self._by_slot])
-        self._edges = 2 * np.cumsum([0, *weights]) / weights.sum() - 1
-
-    def decode(self, coordinates: FloatArray) -> FloatArray:
-        return self._by_slot[np.searchsorted(self._edges[1:-1], coordinates)].astype(float)
-
-    def encode(self, values: FloatArray) -> FloatArray:
-        slots = self._slots[values.astype(int)]
-        return (self._edges[slots] + self._edges[slots + 1]) / 2
+#: A ``range`` with a step is a list of choices up to this length, and an `Integer` beyond it.
+_LISTED = 100_000
 
 
 def read_space(param_distributions: Any, estimator: Any) -> Space:
@@ -54,8 +28,11 @@ def read_space(param_distributions: Any, estimator: Any) -> Space:
     single = isinstance(param_distributions, Mapping)
     branches = [param_distributions] if single else param_distributions
     if not (isinstance(branches, list | tuple) and all(isinstance(b, Mapping) for b in branches)):
+        pairs = isinstance(branches, list) and any(isinstance(b, tuple) for b in branches)
+        hint = " Of (dict, n_iter) pairs give the dicts: they share n_iter." if pairs else ""
         raise TypeError(
-            f"param_distributions must be a dict or a list of dicts; got {param_distributions!r}."
+            "param_distributions must be a dict or a list of dicts; got "
+            f"{param_distributions!r}.{hint}"
         )
     if not any(branches):
         raise ValueError("param_distributions is empty: give at least one parameter to search.")
@@ -67,22 +44,7 @@ def read_space(param_distributions: Any, estimator: Any) -> Space:
         # Sorted, so that the order in which a dict was written has no bearing on the search.
         spaces.append({name: _read(branch[name], f"{label}[{name!r}]") for name in sorted(branch)})
         _check_names(spaces[-1], estimator)
-    return Space.conditional(spaces)
-
-
-def read_starts(initial_params: Any, space: Space, constraints: Constraints) -> FloatArray | None:
-    """Return the values of the candidates to try first, if there are any."""
-    if initial_params is None:
-        return None
-    if isinstance(initial_params, list | tuple):
-        given = {f"initial_params[{i}]": params for i, params in enumerate(initial_params)}
-    else:
-        given = {"initial_params": initial_params}
-    starts = [space.values_of(params, label) for label, params in given.items()]
-    for label, values in zip(given, starts, strict=True):
-        if not constraints.allow(space.present(values)):
-            raise ValueError(f"{label} is {given[label]}, which the constraints do not allow.")
-    return np.array(starts) if starts else None
+    return expand(Space.conditional(spaces))
 
 
 def _check_names(branch: dict[str, Dimension], estimator: Any) -> None:
@@ -91,9 +53,10 @@ def _check_names(branch: dict[str, Dimension], estimator: Any) -> None:
     for name, dimension in branch.items():
         if any(name.startswith(f"{other}__") for other in branch):
             continue  # It belongs to a step that is itself searched.
-        middle = dimension.decode(np.array([np.mean(dimension.box)]))[0]
+        alone = expand(Space([dimension], [name]))
+        middle = alone.present(alone.decode(alone.from_unit(np.full((1, alone.dim), 0.5)))[0])
         try:
-            trial.set_params(**{name: clone(dimension.present(middle), safe=False)})
+            trial.set_params(**clone(middle, safe=False))
         except (ValueError, AttributeError) as error:
             known = estimator.get_params()
             if name not in known:
@@ -117,20 +80,28 @@ def _read(entry: Any, label: str) -> Dimension:
 
 
 def _dimension(entry: Any) -> Dimension:
-    if isinstance(entry, Dimension):
-        return _Choices(entry.choices) if isinstance(entry, Categorical) else entry
+    if (dimension := read_dimension(entry)) is not None:
+        return dimension
     if hasattr(entry, "rvs"):
-        return Distribution(entry) if _has_quantiles(entry) else _from_draws(entry)
+        frozen = tabulate(entry) if _lacks_formula(entry) else entry
+        return Distribution(frozen) if _has_quantiles(frozen) else _from_draws(entry)
     if hasattr(entry, "icdf"):
         return _from_random_variable(entry)
-    if isinstance(entry, range) and entry.step == 1 and entry:
-        return Integer(entry[0], entry[-1])
+    if isinstance(entry, range) and entry and (entry.step == 1 or entry[_LISTED:]):
+        low, high = sorted([entry[0], entry[-1]])
+        return Integer(low, high, step=abs(entry.step))
     if isinstance(entry, str) or not isinstance(entry, Sized):
         raise TypeError(
             "expected a list of choices, a distribution, Real, Integer or Categorical; got "
             f"{entry!r}. To fix a parameter, put its value in a list."
         )
-    return _Choices(entry)  # type: ignore[arg-type]
+    return Categorical(entry)  # type: ignore[arg-type]
+
+
+def _lacks_formula(sampler: Any) -> bool:
+    """Tell whether this is a discrete distribution whose quantiles SciPy finds by summing."""
+    family = type(getattr(sampler, "dist", sampler))
+    return issubclass(family, rv_discrete) and family._ppf is rv_discrete._ppf
 
 
 def _has_quantiles(sampler: Any) -> bool:
@@ -149,6 +120,8 @@ def _from_random_variable(variable: Any) -> Distribution:
     frozen = SimpleNamespace(ppf=variable.icdf, cdf=variable.cdf, support=variable.support)
     if np.isinf(variable.pdf(variable.icdf(0.5))):  # All have a pmf; this is what marks a mass.
         frozen.pmf = variable.pmf
+        if np.isinf(variable.support()[1]):
+            frozen = tabulate(frozen)
     return Distribution(frozen)
 
 
@@ -160,7 +133,7 @@ def _from_draws(sampler: Any) -> Dimension:
     if all(map(is_number, draws)):
         draws += [sampler.rvs(random_state=state) for _ in range(_NUMBERS - _OBJECTS)]
     if not all(isinstance(draw, float) for draw in draws) or len(set(draws)) < len(draws):
-        return _Draws(draws)
+        return Weighted(draws, [1] * len(draws))
     quantiles, shares = np.sort(draws), np.linspace(0, 1, len(draws))
     return Distribution(
         SimpleNamespace(

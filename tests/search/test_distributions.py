@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from sklearn.base import clone
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.pipeline import Pipeline
@@ -86,6 +86,88 @@ def test_numeric_choices_are_searched_in_order_of_size(sweep):
 
 def test_a_huge_range_is_not_listed(sweep):
     assert sweep(range(10**12), 2) == pytest.approx([0.25e12, 0.75e12])
+
+
+def test_a_huge_range_with_a_step_is_not_listed(sweep):
+    assert sweep(range(4 * 10**12 + 1, 1, -(10**3)), 2) == pytest.approx([1e12, 3e12])
+    assert {number % 1000 for number in sweep(range(1, 10**12, 1000))} == {1}
+
+
+@pytest.mark.parametrize("power", [1.3, 2, 6])
+def test_a_heavy_tail_keeps_its_quantiles(sweep, power):
+    drawn = np.array(sweep(stats.zipf(power, loc=3)))
+    for value in [1, 2, 10, 1000, 10**5, 10**8]:
+        above = special.zeta(power, value + 1) / special.zeta(power)
+        assert (drawn > value + 3).mean() == pytest.approx(above, abs=2e-3)
+
+
+def test_a_heavy_tail_is_not_summed_term_by_term(sweep):
+    asked = []
+
+    class Slow(stats.rv_discrete):
+        def _pmf(self, k):
+            asked.append(np.size(k))
+            return 1 / k / (k + 1)
+
+    assert sweep(Slow(a=1), 5) == [
+        1,
+        1,
+        pytest.approx(1.5, abs=0.5),
+        3,
+        pytest.approx(9.5, abs=0.5),
+    ]
+    assert sum(asked) < 50_000
+
+
+@pytest.mark.parametrize(
+    ("entry", "top"),
+    [
+        (stats.zipf(2), 6 / np.pi**2 * 1000),
+        (stats.pareto(1), 1000),
+        (stats.expon(), np.log(1e9)),
+        (stats.loguniform(1e-9, 1), 1),
+    ],
+)
+def test_only_a_heavy_tail_ends_at_one_in_a_thousand(bowl, entry, top):
+    space = read_space({"extra": entry}, bowl())
+    assert space.decode(space.upper[None])[0, 0] == pytest.approx(top, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "entry", [stats.betabinom(40, 2, 3), stats.logser(0.9), stats.yulesimon(3)]
+)
+def test_tabulated_quantiles_are_those_of_scipy(sweep, entry):
+    assert sweep(entry, 20) == entry.ppf((np.arange(20) + 0.5) / 20).tolist()
+
+
+def test_ranges_inside_choices_and_tuples_are_searched(make, rows):
+    search = make({"extra": [None, Integer(2, 4), (Integer(1, 2), "x")]}).fit(rows)
+    found = sorted(repr(params["extra"]) for params in search.cv_results_["params"])
+    assert found == ["(1, 'x')", "(2, 'x')", "2", "3", "4", "None"]
+    assert search.stop_reason_ == "exhausted"
+
+
+def test_a_range_among_choices_is_refined(make, rows, tmp_path):
+    space = {"a": [0.9, Real(0, 0.5)], "extra": (Integer(1, 9), Integer(1, 9))}
+    search = make(space, n_iter=20, checkpoint=tmp_path / "run.db").fit(rows)
+    assert search.best_params_["a"] == pytest.approx(0.3, abs=0.06)
+    assert clone(search).fit(rows).cv_results_["params"] == search.cv_results_["params"]
+
+
+def test_tuples_that_differ_in_a_constant_are_different_candidates(make, rows):
+    search = make([{"extra": (Integer(1, 2), last)} for last in (5, 6)]).fit(rows)
+    assert sorted(search.cv_results_["param_extra"]) == [(1, 5), (1, 6), (2, 5), (2, 6)]
+
+
+def test_a_triple_is_a_range(make, rows, assert_same):
+    ours = make({"a": Real(0.01, 1.0, log=True), "extra": Integer(1, 9)}, n_iter=3)
+    theirs = make({"a": (0.01, 1.0, "log-uniform"), "extra": (1, 9, "uniform")}, n_iter=3)
+    assert_same(ours.fit(rows), theirs.fit(rows))
+
+
+def test_budgets_for_each_dict_are_refused_with_advice(make, rows):
+    with pytest.raises(TypeError, match="give the dicts: they share n_iter"):
+        make([({"a": [1]}, 20)]).fit(rows)
 
 
 def test_the_ends_of_a_log_range_are_exact(bowl):

@@ -1,0 +1,137 @@
+"""The candidates to try first: `initial_params`, and the estimator as it was given."""
+
+import numbers
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from herdtune._checks import is_number, suggestion
+from herdtune._typing import FloatArray
+from herdtune.checkpoints.fingerprint import describe
+from herdtune.search.constraints import Constraints
+from herdtune.space.dimensions import Categorical, Dimension
+from herdtune.space.nested import expand, variables_of
+from herdtune.space.space import Space
+
+
+def read_starts(
+    initial_params: Any, space: Space, constraints: Constraints, estimator: Any = None
+) -> FloatArray | None:
+    """Return the values of the candidates in `initial_params`, if there are any."""
+    if initial_params is None:
+        return None
+    if isinstance(initial_params, list | tuple):
+        given = {f"initial_params[{i}]": params for i, params in enumerate(initial_params)}
+    else:
+        given = {"initial_params": initial_params}
+    starts = [_complete(params, label, space, estimator) for label, params in given.items()]
+    for label, values in zip(given, starts, strict=True):
+        if not constraints.allow(space.present(values)):
+            raise ValueError(f"{label} is {given[label]}, which the constraints do not allow.")
+    return np.array(starts) if starts else None
+
+
+def untuned_values(space: Space, constraints: Constraints, estimator: Any) -> FloatArray | None:
+    """Return the values of the estimator as given, if the space has it and the rules allow it."""
+    own = estimator.get_params()
+    for branch in variables_of(space):
+        if branch.keys() <= own.keys():
+            with suppress(ValueError):
+                params = {name: _as_choice(own[name], branch[name]) for name in branch}
+                values = space.values_of(params, "the estimator")
+                found = space.present(values)
+                if is_untuned(found, own) and constraints.allow(found):
+                    return values
+    return None
+
+
+def is_untuned(params: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
+    """Tell whether a candidate changes nothing in an estimator whose parameters are `own`."""
+    return all(name in own and _stands_for(obj, own[name]) for name, obj in params.items())
+
+
+def _stands_for(obj: Any, own: Any) -> bool:
+    """Tell whether an estimator that has `own` would act the same with `obj`."""
+    if is_number(obj) and is_number(own):
+        # As max_features, 1.0 means all and 1 means one. But where 0 was given, 0.0 will do.
+        count_for_share = isinstance(obj, numbers.Integral) and isinstance(own, float) and own == 1
+        return (obj == own and not count_for_share) or (obj != obj and own != own)
+    if obj is own or isinstance(obj, bool) != isinstance(own, bool):
+        return obj is own
+    return describe(clone(obj, safe=False)) == describe(clone(own, safe=False))
+
+
+def _as_choice(obj: Any, dimension: Dimension) -> Any:
+    """Return the choice of which `obj` is a copy, as `clone` makes them, or else `obj`."""
+    if isinstance(dimension, Categorical) and hasattr(obj, "get_params"):
+        alike = [choice for choice in dimension.choices if type(choice) is type(obj)]
+        if not any(choice is obj for choice in alike):
+            return next((choice for choice in alike if _stands_for(choice, obj)), obj)
+    return obj
+
+
+def _complete(params: Any, label: str, space: Space, estimator: Any) -> FloatArray:
+    """Return a start's values, from the branch that fits its names best."""
+    if not isinstance(params, Mapping):
+        raise TypeError(f"{label} must be a dict of parameters; got {params!r}.")
+    errors = []
+    for branch in sorted(variables_of(space), key=lambda b: len(b.keys() ^ params.keys())):
+        try:
+            return _in_branch(params, label, branch, space, estimator)
+        except ValueError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _in_branch(
+    params: Mapping[str, Any],
+    label: str,
+    branch: dict[str, Dimension],
+    space: Space,
+    estimator: Any,
+) -> FloatArray:
+    # A step that is searched brings its own parameters.
+    fixed = {
+        n: d.choices[0] for n, d in branch.items() if isinstance(d, Categorical) and d.size == 1
+    }
+    steps = {
+        n: o for n, o in {**fixed, **params}.items() if n in branch and hasattr(o, "get_params")
+    }
+    own = {}
+    if estimator is not None:
+        own = clone(estimator).set_params(**clone(steps, safe=False)).get_params()
+    for name in params.keys() - branch.keys():
+        if name not in own:
+            hint = suggestion(str(name), branch)
+            raise ValueError(f"{label} has {name!r}, which is not a variable.{hint}")
+        if not (_holds_estimator(params[name]) or _stands_for(params[name], own[name])):
+            raise ValueError(
+                f"{label} has {name}={params[name]!r}, which is not a variable, and the estimator "
+                f"has {own[name]!r}. Set it on the estimator, or add it to param_distributions."
+            )
+    gaps = [name for name in branch if name not in params and name in own and _varies(branch[name])]
+    known = {name: own[name] for name in gaps} | {n: params[n] for n in branch if n in params}
+    try:
+        return space.values_of({n: _as_choice(obj, branch[n]) for n, obj in known.items()}, label)
+    except ValueError as error:
+        filled = [name for name in gaps if str(error).startswith(f"{label}[{name!r}]")]
+        if not filled:
+            raise
+        raise ValueError(
+            f"{label} has no value for {filled[0]!r}, and the estimator's is not in the space"
+            f"{str(error).removeprefix(f'{label}[{filled[0]!r}]')}"
+        ) from None
+
+
+def _varies(dimension: Dimension) -> bool:
+    return expand(Space([dimension], ["variable"])).size > 1
+
+
+def _holds_estimator(obj: Any) -> bool:
+    """Tell whether this is a step or a list of steps, whose parameters have names of their own."""
+    if isinstance(obj, list | tuple):
+        return any(map(_holds_estimator, obj))
+    return hasattr(obj, "get_params")
