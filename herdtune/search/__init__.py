@@ -1,6 +1,7 @@
 """The scikit-learn door."""
 
 from herdtune.search.constraints import ScoreConstraint
+from herdtune.search.early_stopping import EarlyStopping
 from herdtune.search.estimator import HerdSearchCV
 
-__all__ = ["HerdSearchCV", "ScoreConstraint"]
+__all__ = ["EarlyStopping", "HerdSearchCV", "ScoreConstraint"]
