@@ -1,15 +1,34 @@
 """The one way to joblib's workers, on this machine or on a Dask cluster."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+import heapq
+import itertools
+import math
+import multiprocessing
+import numbers
+import threading
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
 
 import joblib
-from joblib.externals.loky.process_executor import TerminatedWorkerError
-from joblib.parallel import get_active_backend
+from joblib.parallel import (
+    LokyBackend,
+    MultiprocessingBackend,
+    SequentialBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
 
 from herdtune._checks import as_count
+from herdtune.workers.batches import on_dask as on_dask
+from herdtune.workers.batches import results_of as results_of
+from herdtune.workers.batches import share as share
+from herdtune.workers.settings import Settings
+from herdtune.workers.tasks import Backend, Fetch, Task, TaskLost, timed
+
+#: The longest that the caller blocks at a time, since on Windows Ctrl-C does not end a wait.
+WAKE_SECONDS = 1.0
 
 
 def check_n_jobs(n_jobs: Any) -> int | None:
@@ -19,49 +38,227 @@ def check_n_jobs(n_jobs: Any) -> int | None:
     return None if n_jobs is None else int(n_jobs)
 
 
-def on_dask(n_jobs: int | None) -> bool:
-    """Tell whether tasks go to a Dask cluster. With ``n_jobs=1`` they never leave this process."""
-    return n_jobs != 1 and type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+def check_timeout(timeout: Any) -> float | None:
+    """Validate the `timeout` argument."""
+    if timeout is None:
+        return None
+    if isinstance(timeout, bool) or not isinstance(timeout, numbers.Real):
+        raise TypeError(f"timeout must be a number of seconds, or None; got {timeout!r}.")
+    if not float(timeout) > 0:
+        raise ValueError(f"timeout must be more than 0 seconds; got {timeout!r}.")
+    return None if timeout == math.inf else float(timeout)
 
 
-def share(obj: Any, n_jobs: int | None) -> Any:
-    """Return a stand-in for `obj` as a leading argument of many tasks; a cluster gets it once."""
-    if not on_dask(n_jobs):
-        return obj
-    from herdtune.workers import cluster
+def count_workers(n_jobs: int | None) -> int:
+    """Return how many tasks can run at once, under the joblib backend that is active."""
+    if n_jobs == 1:
+        return 1
+    backend, configured = get_active_backend()
+    wanted = n_jobs or configured or getattr(backend, "default_n_jobs", 1)
+    return max(backend.effective_n_jobs(wanted), 1)
 
-    return cluster.hold(obj)
+
+def check_concurrency(concurrency: Any, n_jobs: int | None) -> int | None:
+    """Validate the `concurrency` argument, and put the number of workers for ``"auto"``."""
+    if isinstance(concurrency, str):
+        if concurrency != "auto":
+            raise ValueError(f"concurrency must be a number, 'auto' or None; got {concurrency!r}.")
+        return count_workers(n_jobs)
+    return None if concurrency is None else as_count("concurrency", concurrency)
 
 
-@contextmanager
-def results_of(
-    tasks: Iterable[Any], *, n_jobs: int | None, ordered: bool = True, **options: Any
-) -> Iterator[Iterable[Any]]:
-    """Run joblib's delayed calls and give their results as they finish, in order if `ordered`.
+class Pool:
+    """Keeps tasks in flight for one run, and gives each back as it ends.
 
-    Leaving the block early stops the workers. `options` go to `joblib.Parallel`.
+    Every task is a call ``function(shared, *args)``, under the settings that held when the pool
+    was made. Nothing is started or sent before the first task. One that runs for more than
+    `timeout` seconds is killed. One whose worker dies is tried once more, while no other runs.
+    The threads of a Dask worker each get a copy of `shared`, unless it is `thread_safe`.
     """
-    results: Any = ()
-    try:
-        if on_dask(n_jobs):
-            from herdtune.workers import cluster
 
-            results = cluster.stream(tasks, ordered)
-        elif n_jobs == 1:
-            results = (function(*args) for function, args, _ in tasks)
+    def __init__(
+        self,
+        shared: Any,
+        n_jobs: int | None,
+        *,
+        timeout: float | None = None,
+        thread_safe: bool = False,
+    ) -> None:
+        #: The number of workers.
+        self.size = count_workers(n_jobs)
+        #: Whether they are those of a Dask cluster.
+        self.remote = on_dask(n_jobs)
+        self.timeout = check_timeout(timeout)
+        #: Whether tasks run in the calling thread, one in each call of `wait`.
+        self.inline = self.size == 1 and not self.remote and self.timeout is None
+        #: The number of tasks that have been submitted, and neither given back nor cancelled.
+        self.pending = 0
+        self._shared = shared
+        self._open = None if self.inline else self._choose_backend(n_jobs, thread_safe)
+        self._backend: Backend | None = None
+        self._lock = threading.Condition()
+        self._order = itertools.count()
+        self._queued: list[tuple[float, int, Task]] = []
+        self._suspects: list[Task] = []
+        self._running: set[Task] = set()
+        self._alone = self._closed = False
+        self._ended: deque[Task] = deque()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def submit(
+        self,
+        function: Callable[..., Any],
+        *args: Any,
+        tag: Any = None,
+        priority: float = 0,
+        retry: bool = True,
+    ) -> Task:
+        """Queue a task and return at once. Tasks start by lowest `priority`, then in order."""
+        if self._closed:
+            raise RuntimeError("The pool is closed.")
+        if self._backend is None and self._open is not None:
+            self._backend = self._open()
+        task = Task(function, args, tag, retry)
+        with self._lock:
+            heapq.heappush(self._queued, (priority, next(self._order), task))
+            self.pending += 1
+            self._feed()
+        return task
+
+    def wait(self, seconds: float = math.inf) -> Task | None:
+        """Return the next task to end; None if none is pending, or none ends in `seconds`."""
+        if not self.pending:
+            return None
+        if self._backend is None:
+            if seconds <= 0:
+                return None
+            task = heapq.heappop(self._queued)[-1]
+            self.pending -= 1
+            try:
+                task.value, task.seconds = timed(task.function, self._shared, *task.args)
+            except Exception as error:
+                task.exception = error
+            return task
+        while not self._ended:
+            if seconds <= 0:
+                return None
+            with self._backend.waiting(), self._lock:
+                self._feed()  # A cluster may have grown.
+                self._lock.wait_for(lambda: self._ended, min(seconds, WAKE_SECONDS))
+            seconds -= WAKE_SECONDS
+        self.pending -= 1
+        return self._ended.popleft()
+
+    def cancel(self, which: Callable[[Task], bool] = lambda task: True) -> list[Task]:
+        """Drop and return those of the tasks that have not started for which `which` is true."""
+        with self._lock:
+            dropped = {entry[-1]: None for entry in sorted(self._queued) if which(entry[-1])}
+            self._queued = sorted(entry for entry in self._queued if entry[-1] not in dropped)
+        self.pending -= len(dropped)
+        return list(dropped)
+
+    def close(self) -> None:
+        """Drop the queue, and kill the tasks that run in processes of this machine.
+
+        `wait` still gives those that had ended.
+        """
+        with self._lock:
+            was_closed, self._closed = self._closed, True
+            self.pending = len(self._ended)
+        if self._backend is not None and not was_closed:
+            self._backend.close()
+
+    def _feed(self) -> None:
+        """Start what may start. Workers' threads do so too, so that none waits for the caller."""
+        while self._backend is not None and not (self._closed or self._alone):
+            if self._suspects:
+                if self._running:
+                    return
+                task, self._alone = self._suspects.pop(0), True
+            elif self._queued and len(self._running) < self._backend.capacity:
+                task = heapq.heappop(self._queued)[-1]
+            else:
+                return
+            self._running.add(task)
+            try:
+                self._backend.start(task, partial(self._finish, task))
+            except Exception as error:
+                task.exception = error
+                self._settle(task)
+
+    def _finish(self, task: Task, fetch: Fetch) -> None:
+        try:
+            task.value, task.seconds = fetch()
+        except TaskLost as lost:
+            task.failure, task.message, task.seconds = lost.args
+        except BaseException as error:
+            task.exception = error
+        with self._lock:
+            self._settle(task)
+            self._feed()
+
+    def _settle(self, task: Task) -> None:
+        self._running.remove(task)
+        self._alone = False
+        if task.failure == "crash" and task.retry:
+            task.failure, task.message, task.retry = None, "", False
+            self._suspects.append(task)
+        elif not self._closed:
+            self._ended.append(task)
+            self._lock.notify()
+
+    def _choose_backend(self, n_jobs: int | None, thread_safe: bool) -> Callable[[], Backend]:
+        """Return what makes the backend. Refuse a timeout that it could not enforce."""
+        from herdtune.workers import local
+
+        active = get_active_backend()[0]
+        threads = type(active) is ThreadingBackend
+        known = threads or type(active) in (LokyBackend, MultiprocessingBackend, SequentialBackend)
+        # Threads that the user did not ask for are joblib's default inside its own workers.
+        can_kill = n_jobs == 1 or (known and not (threads and not active.nesting_level))
+        if self.timeout is not None:
+            _check_can_kill(active, can_kill)
+        # A lone worker stands in for the caller, and so may use every core.
+        nested = active.get_nested_backend() if self.size > 1 or self.remote else None
+        common = self._shared, Settings(nested)
+        if self.remote:
+            from herdtune.workers.dask import Cluster
+
+            return partial(Cluster, *common, active, thread_safe)
+        if self.timeout is None and threads:
+            return partial(local.Threads, *common, self.size)
+        if self.timeout is None and not known:
+            return partial(local.Foreign, *common, self.size, active)
+        limits, context = {}, None
+        if type(active) is MultiprocessingBackend:
+            context = joblib.parallel.DEFAULT_MP_CONTEXT or multiprocessing.get_context()
         else:
-            if get_active_backend()[0].supports_return_generator:
-                options["return_as"] = "generator" if ordered else "generator_unordered"
-            results = joblib.Parallel(n_jobs=n_jobs, **options)(tasks)
-        yield results
-    except TerminatedWorkerError as error:
-        error.add_note(
-            "A worker died while it ran your code. With checkpoint=, every finished evaluation "
-            "is kept and the same call continues from there. n_jobs=1 may show the cause."
+            limits = active._prepare_worker_env(self.size)
+        return partial(
+            local.Processes,
+            *common,
+            self.size,
+            timeout=self.timeout,
+            limits=limits,
+            context=context,
         )
-        raise
-    finally:
-        if hasattr(results, "close"):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # joblib remarks on the cancelled tasks
-                results.close()
+
+
+def _check_can_kill(backend: Any, can_kill: bool) -> None:
+    if multiprocessing.current_process().daemon:
+        raise ValueError(
+            "timeout needs a worker process that can be killed, but this is a daemonic process, "
+            "such as a worker of Dask or multiprocessing.Pool, which may not start one. Use "
+            "joblib's default backend for the outer loop, or leave timeout out."
+        )
+    if not can_kill:
+        name = type(backend).__name__.removesuffix("Backend").removesuffix("Distributed").lower()
+        raise ValueError(
+            f"timeout cannot be enforced on joblib's {name} backend, which cannot kill a running "
+            "task. Use the default backend (loky), or leave timeout out."
+        )

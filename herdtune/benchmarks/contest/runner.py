@@ -2,13 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Any
 
 import numpy as np
-from joblib import delayed
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 from tqdm import tqdm
 
 from herdtune._checks import as_count, as_generator
@@ -23,7 +21,7 @@ from herdtune.benchmarks.contest.solvers import (
     run_once,
 )
 from herdtune.benchmarks.problem import Problem
-from herdtune.workers.pool import check_n_jobs, results_of
+from herdtune.workers.pool import Pool, check_n_jobs
 
 #: The arguments of `run_once`.
 _Task = tuple[Solver, Problem, int, int]
@@ -88,14 +86,12 @@ def compare(
 
     keys = list(product(problems, solvers, range(len(seeds))))
     tasks = [(solvers[s], problems[p], budgets[p], seeds[run]) for p, s, run in keys]
-    outcomes: Any = _outcomes(tasks, n_jobs)
-    if verbose:
-        outcomes = tqdm(outcomes, total=len(tasks), unit="run")
     with one_blas_thread():  # Runs in threads would otherwise restore each other's limit.
-        records = [
-            Record(s, p, run, seeds[run], budgets[p], _f_best(problems[p]), outcome)
-            for outcome, (p, s, run) in zip(outcomes, keys, strict=True)
-        ]
+        outcomes = _outcomes(tasks, n_jobs, verbose)
+    records = [
+        Record(s, p, run, seeds[run], budgets[p], _f_best(problems[p]), outcome)
+        for outcome, (p, s, run) in zip(outcomes, keys, strict=True)
+    ]
     return Comparison(records)
 
 
@@ -124,30 +120,26 @@ def _read_problems(problems: Any) -> dict[str, Problem]:
     }
 
 
-def _outcomes(tasks: list[_Task], n_jobs: int | None) -> Iterator[Outcome]:
-    """Yield the outcomes in order, even if a solver takes its worker process down with it."""
-    done = 0
-    while done < len(tasks):
-        try:
-            for outcome in _dispatch(tasks[done:], n_jobs):
-                done += 1
-                yield outcome
-        except TerminatedWorkerError:
-            # Any unfinished run may be to blame, so the next one is tried alone.
-            if done < len(tasks):
-                yield _alone(tasks[done], n_jobs)
-                done += 1
+def _outcomes(tasks: list[_Task], n_jobs: int | None, verbose: int) -> list[Outcome]:
+    """Return the outcome of each task, even if a solver takes its worker process down with it."""
+    outcomes = {}
+    with (
+        Pool(None, n_jobs) as pool,
+        tqdm(total=len(tasks), unit="run", disable=not verbose) as bar,
+    ):
+        for index, arguments in enumerate(tasks):
+            pool.submit(_run, arguments, tag=index)
+        while task := pool.wait():
+            if task.failure:
+                _, problem, maxfev, _ = tasks[task.tag]
+                meter = Meter(problem, maxfev)
+                outcomes[task.tag] = Outcome.of(meter, math.nan, "The worker process died.")
+            else:
+                outcomes[task.tag] = task.result()
+            bar.update()
+    return [outcomes[index] for index in range(len(tasks))]
 
 
-def _alone(task: _Task, n_jobs: int | None) -> Outcome:
-    try:
-        [outcome] = _dispatch([task], n_jobs)
-    except TerminatedWorkerError:
-        _, problem, maxfev, _ = task
-        return Outcome.of(Meter(problem, maxfev), math.nan, "The worker process died.")
-    return outcome
-
-
-def _dispatch(tasks: list[_Task], n_jobs: int | None) -> Iterator[Outcome]:
-    with results_of((delayed(run_once)(*task) for task in tasks), n_jobs=n_jobs) as outcomes:
-        yield from outcomes
+def _run(_: None, task: _Task) -> Outcome:
+    """Make one run. Its solver and problem travel with it, so no state passes between runs."""
+    return run_once(*task)

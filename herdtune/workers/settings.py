@@ -1,0 +1,87 @@
+"""The settings of the calling thread that can change what the user's code returns."""
+
+import os
+import pickle
+import sys
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import joblib
+import numpy as np
+from joblib.externals.loky.backend.reduction import dumps
+
+from herdtune.workers.tasks import timed
+
+_INTERPRETER = uuid.uuid4().hex
+
+# Warning filters hold for a whole process, so the last task to end there puts the old ones back.
+_lock = threading.Lock()
+_restore = ExitStack()
+_running = 0
+
+
+class Settings:
+    """Warning filters, NumPy's error handling, scikit-learn's config and joblib's inner backend.
+
+    `nested` is the backend and `n_jobs` for joblib calls inside a task, or None for the default.
+    """
+
+    def __init__(self, nested: tuple[Any, int | None] | None) -> None:
+        self._nested = nested
+        self._origin = _INTERPRETER, os.getpid()
+        self._errors: dict[str, Any] = dict(np.geterr())
+        if {"call", "log"} & set(self._errors.values()):
+            self._errors["call"] = np.geterrcall()
+        sklearn = sys.modules.get("sklearn")
+        self._config = None if sklearn is None else sklearn.get_config()
+        self._filters = list(warnings.filters)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # One by one, since a filter may name a class that a worker cannot import, nor then raise.
+        filters = []
+        for entry in self._filters:
+            with suppress(Exception):
+                filters.append(bytes(dumps(entry)))
+        return {**vars(self), "_filters": filters}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _filters=[])
+        for entry in state["_filters"]:
+            with suppress(Exception):
+                self._filters.append(pickle.loads(entry))
+        if self._config is not None:
+            import sklearn  # noqa: F401  # here, so that a task's time limit does not count it
+
+    def call(self, function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
+        """Return a function's result under these settings, and the seconds that it took."""
+        with ExitStack() as stack:
+            stack.enter_context(np.errstate(**self._errors))
+            if self._config is not None:
+                stack.enter_context(sys.modules["sklearn"].config_context(**self._config))
+            if self._nested is not None:
+                backend, n_jobs = self._nested
+                stack.enter_context(joblib.parallel_config(backend=backend, n_jobs=n_jobs))
+            if self._origin != (_INTERPRETER, os.getpid()):
+                stack.enter_context(_filtered(self._filters))
+            return timed(function, *args)
+
+
+@contextmanager
+def _filtered(filters: list[Any]) -> Iterator[None]:
+    global _running
+    with _lock:
+        if not _running:
+            _restore.enter_context(warnings.catch_warnings())
+        _running += 1
+        warnings.filters[:] = filters  # type: ignore[index]
+    try:
+        yield
+    finally:
+        with _lock:
+            _running -= 1
+            if not _running:
+                _restore.close()
