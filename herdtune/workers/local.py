@@ -60,7 +60,7 @@ class Foreign(Threads):
 
     def _run(self, task: Task) -> tuple[Any, float]:
         backend = self._backend
-        call = self._settings.call, (task.function, self._shared, *task.args), {}
+        call: Any = self._settings.call, (task.function, self._shared, *task.args), {}
         replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         submit = getattr(backend, "submit", None) or backend.apply_async  # joblib before 1.5
         with self._lock:
