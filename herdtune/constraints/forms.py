@@ -1,13 +1,17 @@
 """Bring SciPy's ways to write a constraint to one form: ``lower <= fun(x) <= upper``."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from herdtune._typing import BoolArray, FloatArray, IntArray
+from herdtune._typing import BoolArray, FloatArray
 from herdtune.space.space import Space
+
+#: One constraint's outputs, shaped (point, output); None where it gave none at any of the points.
+Outputs: TypeAlias = FloatArray | None
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,59 @@ class Constraint:
     lower: FloatArray
     upper: FloatArray
     args: tuple[Any, ...] = ()
+    #: Which components are guards: inequalities that must hold before the objective is called.
+    guarded: BoolArray = field(default_factory=lambda: np.zeros(1, dtype=bool))
+    #: Its place among the user's constraints.
+    index: int = 0
+
+    @property
+    def linear(self) -> bool:
+        """Whether it is a `LinearConstraint` or `Bounds`."""
+        return self.fun is _linear
+
+    def product(self, numbers: FloatArray) -> FloatArray:
+        """Return a linear constraint's outputs at many points, rounded as ``A @ x`` is at one."""
+        (matrix,) = self.args
+        if matrix is None:
+            return numbers
+        if isinstance(matrix, np.ndarray):
+            return (np.asarray(matrix) @ numbers[:, :, None])[:, :, 0]
+        return np.asarray(matrix @ numbers.T).T
+
+    def checked_size(self, size: int | None) -> int:
+        """Return the number of outputs: `size`, if it fits the limits, or else what they imply."""
+        expected = max(len(self.lower), len(self.guarded))
+        if size is not None and expected not in (1, size):
+            what = "pairs of limits" if len(self.lower) > 1 else "flags in keep_feasible"
+            raise ValueError(
+                f"constraints[{self.index}] gave {size} values, but has {expected} {what}."
+            )
+        return size or expected
+
+    def admits(self, outputs: FloatArray) -> BoolArray:
+        """Tell at which points all the guards among its components hold."""
+        self.checked_size(outputs.shape[1])
+        holds = (self.lower <= outputs) & (outputs <= self.upper)
+        return np.asarray((holds | ~self.guarded).all(axis=1))
+
+    def breaks_inequality(self, outputs: FloatArray) -> bool:
+        """Tell whether one of its inequalities fails at any of the points."""
+        outside = (outputs < self.lower) | (outputs > self.upper)
+        return bool((outside & (self.lower < self.upper)).any())
+
+    def met(self) -> FloatArray:
+        """Return outputs within the limits, to stand in for a function that has none."""
+        return np.clip(0.0, self.lower, self.upper)
+
+
+def check_size(index: int, expected: int | None, seen: int) -> int:
+    """Return `seen`, unless a constraint's number of outputs has changed from point to point."""
+    if expected is not None and seen != expected:
+        raise ValueError(
+            f"constraints[{index}] gave {expected} values at one point and {seen} at another; it "
+            "must always give the same number, or one NaN for a failure."
+        )
+    return seen
 
 
 def read_constraints(constraints: Any, space: Space) -> list[Constraint]:
@@ -26,7 +83,10 @@ def read_constraints(constraints: Any, space: Space) -> list[Constraint]:
         return []
     several = np.iterable(constraints) and not isinstance(constraints, Mapping | str)
     entries = constraints if several else [constraints]
-    return [_read(entry, f"constraints[{i}]", space) for i, entry in enumerate(entries)]
+    return [
+        replace(_read(entry, f"constraints[{index}]", space), index=index)
+        for index, entry in enumerate(entries)
+    ]
 
 
 def _read(entry: Any, label: str, space: Space) -> Constraint:
@@ -38,7 +98,9 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
     if isinstance(entry, NonlinearConstraint):
         if not callable(entry.fun):
             raise TypeError(f"{label}.fun must be callable; got {entry.fun!r}.")
-        return Constraint(entry.fun, *_limits(entry, label))
+        lower, upper = _limits(entry, label)
+        guarded = _guarded(entry.keep_feasible, lower, upper, label)
+        return Constraint(entry.fun, lower, upper, (), guarded)
     if isinstance(entry, LinearConstraint | Bounds):
         if not all(dimension.numeric for dimension in space.dimensions):
             raise ValueError(f"{label} is linear, but some variables are not numbers.")
@@ -48,7 +110,8 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
                 f"{label}.A has {matrix.shape[1]} columns, but there are "
                 f"{len(space.dimensions)} variables."
             )
-        return Constraint(_linear, *_limits(entry, label), (matrix,))
+        lower, upper = _limits(entry, label)
+        return Constraint(_linear, lower, upper, (matrix,), _guarded(True, lower, upper, label))
     if callable(entry):
         raise TypeError(
             f"{label} is a bare function, so it is not clear which sign is feasible. Write "
@@ -69,8 +132,34 @@ def _read_dict(entry: Mapping[str, Any], label: str) -> Constraint:
     if not callable(entry.get("fun")):
         raise TypeError(f"{label}['fun'] must be callable; got {entry.get('fun')!r}.")
     args = entry.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    # SciPy unpacks them. An array that is meant as one argument is told by the signature.
+    if not (isinstance(args, tuple | list) or _takes_unpacked(entry["fun"], args)):
+        args = (args,)
+    args = tuple(args)
     return Constraint(entry["fun"], np.zeros(1), np.array([0 if kind == "eq" else np.inf]), args)
+
+
+def _takes_unpacked(fun: Callable[..., Any], args: Any) -> bool:
+    """Tell whether ``fun(x, *args)`` is a valid call and ``fun(x, args)`` is not."""
+
+    def accepts(*arguments: Any) -> bool:
+        try:
+            inspect.signature(fun).bind(None, *arguments)
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    return np.iterable(args) and not accepts(args) and accepts(*args)
+
+
+def _guarded(keep: Any, lower: FloatArray, upper: FloatArray, label: str) -> BoolArray:
+    """Return which components are guards. As in SciPy, an equality never is."""
+    flags = np.array(keep, dtype=bool).ravel()
+    if len(flags) != len(lower) and 1 not in (len(flags), len(lower)):
+        raise ValueError(
+            f"{label} has {len(flags)} flags in keep_feasible but {len(lower)} pairs of limits."
+        )
+    return flags & (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))
 
 
 def _limits(entry: Any, label: str) -> tuple[FloatArray, FloatArray]:
@@ -86,40 +175,3 @@ def _limits(entry: Any, label: str) -> tuple[FloatArray, FloatArray]:
 def _linear(x: Any, matrix: Any) -> FloatArray:
     x = np.array(list(x.values()) if isinstance(x, dict) else x, dtype=float)
     return x if matrix is None else matrix @ x
-
-
-class Layout:
-    """Turn the constraints' outputs into inequalities ``g <= 0`` and equalities ``h = 0``.
-
-    It can be built once `sizes`, the number of outputs of each constraint, has been seen.
-    """
-
-    def __init__(self, constraints: Sequence[Constraint], sizes: Sequence[int]) -> None:
-        self.sizes = tuple(sizes)
-        for index, (constraint, size) in enumerate(zip(constraints, sizes, strict=True)):
-            if len(constraint.lower) not in (1, size):
-                raise ValueError(
-                    f"constraints[{index}] gave {size} values, but has "
-                    f"{len(constraint.lower)} pairs of limits."
-                )
-        pairs = list(zip(constraints, sizes, strict=True))
-        lower = np.concatenate([np.broadcast_to(c.lower, size) for c, size in pairs])
-        upper = np.concatenate([np.broadcast_to(c.upper, size) for c, size in pairs])
-        equal: BoolArray = lower == upper
-        below = np.flatnonzero(np.isfinite(lower) & ~equal)
-        above = np.flatnonzero(np.isfinite(upper) & ~equal)
-        self.n_equalities = int(equal.sum())
-        #: The output behind each column; an output limited on both sides has two.
-        self._outputs: IntArray = np.concatenate([below, above, np.flatnonzero(equal)])
-        self._limits = np.concatenate([lower[below], upper[above], upper[equal]])
-        self._signs = np.where(np.arange(len(self._outputs)) < len(below), -1.0, 1.0)
-
-    def rows(self, raw: FloatArray) -> FloatArray:
-        """Map rows of (objective, outputs) to rows of (objective, g, h)."""
-        # A floating-point difference is zero only between equal numbers, so g <= 0 is exact.
-        return np.hstack([raw[:, :1], self._signs * (raw[:, 1 + self._outputs] - self._limits)])
-
-    def by_constraint(self, excess: FloatArray) -> list[FloatArray]:
-        """Regroup one point's violations, by column of (g, h), into an array per constraint."""
-        totals = np.bincount(self._outputs, weights=excess, minlength=sum(self.sizes))
-        return np.split(totals, np.cumsum(self.sizes)[:-1])

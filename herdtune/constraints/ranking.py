@@ -1,8 +1,10 @@
 """The rules that say which of two evaluated points is better.
 
 A *score* is a pair (objective value, total violation), and scores travel as arrays of shape
-(n, 2). Lower is better, a violation of 0 is feasible, and a point whose objective is not finite
-has the score (inf, inf). Scores never hold NaN.
+(n, 2). Lower is better, and a violation of 0 is feasible. Scores never hold NaN.
+
+A point whose objective is not finite has the value inf and is never feasible, but its violation
+still says how near it came. That is inf only if none of its constraints is known.
 """
 
 from dataclasses import dataclass
@@ -14,6 +16,14 @@ from herdtune._checks import as_choice, as_number
 from herdtune._typing import BoolArray, FloatArray, IntArray
 
 VALUE, VIOLATION = 0, 1
+
+#: Violations from here up belong to points at which some constraint is not finite, and from
+#: `REFUSED` up to those that a guard turned away. What is not known must never look like a gain.
+PARTLY_KNOWN, REFUSED = 1e100, 1e200
+
+
+def _fully_known(scores: FloatArray) -> FloatArray:
+    return scores[(scores[:, VIOLATION] < PARTLY_KNOWN) & (scores[:, VALUE] < np.inf)]
 
 
 @dataclass(frozen=True)
@@ -83,11 +93,13 @@ class EpsilonRanking(Ranking):
         self._level = 0.0
 
     def _keys(self, scores: FloatArray) -> tuple[FloatArray, ...]:
-        return scores[..., VALUE], np.maximum(scores[..., VIOLATION], self._level)
+        values, violations = scores[..., VALUE], scores[..., VIOLATION]
+        # Nothing is forgiven a point without a value.
+        return values, np.maximum(violations + self._level * (values == np.inf), self._level)
 
     def adapt(self, scores: FloatArray, progress: float) -> None:
         if self._first is None:
-            violations = scores[np.isfinite(scores[:, VIOLATION]), VIOLATION]
+            violations = _fully_known(scores)[:, VIOLATION]
             if not len(violations):
                 return
             self._first = float(np.quantile(violations, 0.2))
@@ -97,7 +109,7 @@ class EpsilonRanking(Ranking):
 
 
 class PenaltyRanking(Ranking):
-    """Rank by value plus weighted violation."""
+    """Rank by value plus weighted violation. The worst value seen stands in for a missing one."""
 
     #: An adaptive weight stays within this factor of its first estimate, either way.
     REACH = 1e12
@@ -107,23 +119,28 @@ class PenaltyRanking(Ranking):
         self._unit = weight
         self._factor = 1.0
         self._best_feasible = np.inf
+        self._worst = -np.inf
 
     def _keys(self, scores: FloatArray) -> tuple[FloatArray, ...]:
         weight = (self._unit or 1.0) * self._factor
+        values, violations = scores[..., VALUE], scores[..., VIOLATION]
+        if self._worst > -np.inf:
+            values = np.where(values == np.inf, self._worst, values)
         with np.errstate(over="ignore"):
-            return (scores[..., VALUE] + weight * scores[..., VIOLATION],)
+            return violations, values + weight * violations
 
     def adapt(self, scores: FloatArray, progress: float) -> None:
         """Raise the weight while an infeasible point leads, and ease it while none does."""
-        scores = scores[np.isfinite(scores[:, VIOLATION])]
+        scores = _fully_known(scores)
+        values, violations = scores.T
+        self._worst = values.max(initial=self._worst)
         if not (self._adaptive and len(scores)):
             return
-        values, violations = scores.T
         if self._unit is None and violations.any() and np.ptp(values) > 0:
             spread = np.subtract(*np.quantile(values, [0.75, 0.25])) or np.ptp(values)
             self._unit = float(spread / np.median(violations[violations > 0]))
         self._best_feasible = values[violations == 0].min(initial=self._best_feasible)
-        infeasible_leads = self._keys(scores)[0].min() < self._best_feasible
+        infeasible_leads = self._keys(scores)[-1].min() < self._best_feasible
         self._factor *= 1.5 if infeasible_leads else 0.97
         self._factor = min(max(self._factor, 1 / self.REACH), self.REACH)
 

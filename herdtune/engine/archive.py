@@ -1,6 +1,7 @@
 """What a run has found out: the rows of its points, and the best of them."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,8 @@ class Archive:
         self.improved_at = 0
         #: Whether only `believe` may change the best point.
         self.pinned = False
+        #: Is given the values and rows of everything that is booked.
+        self.recorder: Callable[[FloatArray, FloatArray], None] | None = None
         self._known = np.empty((0, n_variables)), np.empty((0, 1))
 
     def widen(self, rows: FloatArray) -> FloatArray:
@@ -78,6 +81,8 @@ class Archive:
         if constrained:
             self._calibrate(rows)
         scores = self._scorer(rows)
+        if self.recorder is not None:
+            self.recorder(values[: len(rows)], rows)
         if not self.pinned:
             index = best_index(scores) if constrained else scores[:, VALUE].argmin()
             value, violation = scores[index].tolist()
@@ -111,7 +116,8 @@ class Archive:
         return Batch(self._space.encode(values[order]), scores[order], rows[order])
 
     def _calibrate(self, rows: FloatArray) -> None:
-        stale = self._scorer.calibrate(rows, self._evaluator.n_equalities)
+        evaluator = self._evaluator
+        stale = self._scorer.calibrate(rows, evaluator.n_equalities, evaluator.guarded)
         if self.best is not None and (stale or len(self.best.row) < self.width):
             widened = self.widen(self.best.row[None])
             value, violation = self._scorer(widened)[0].tolist()

@@ -25,7 +25,7 @@ class Budget:
         self.reserve = 0
         #: Evaluations that are submitted and not yet counted in `nfev`.
         self.in_flight = 0
-        #: Points that a guard turned away, at no cost.
+        #: Points that a guard has turned away since the last evaluation.
         self.refused = 0
         #: Whether the first herd, which is generation 0, has been evaluated.
         self.has_population = False

@@ -24,10 +24,14 @@ class Cache:
     BYTES = 4_000_000
 
     def __init__(self, n_variables: int, complete: bool) -> None:
-        entry = 8 * n_variables + 150
-        self._capacity = sys.maxsize if complete else max(self.BYTES // entry, 1_000)
+        self._capacity = sys.maxsize if complete else self.capacity(n_variables)
         self._recent: dict[bytes, bytes] = {}
         self._older: dict[bytes, bytes] = {}
+
+    @classmethod
+    def capacity(cls, n_variables: int) -> int:
+        """Return the number of entries in each half."""
+        return max(cls.BYTES // (8 * n_variables + 150), 1_000)
 
     def __len__(self) -> int:
         return len(self._recent) + len(self._older)

@@ -10,7 +10,8 @@ from herdtune._typing import BoolArray, FloatArray
 from herdtune.checkpoints.journal import Journal
 from herdtune.constraints.ranking import Penalty, Ranking, make_ranking
 from herdtune.constraints.scoring import Scorer
-from herdtune.engine.archive import Archive, Best
+from herdtune.engine.admission import Projection
+from herdtune.engine.archive import MAX_ENUMERATED, Archive, Best
 from herdtune.engine.batch import Batch
 from herdtune.engine.budget import Budget
 from herdtune.engine.cache import row_keys
@@ -27,6 +28,10 @@ __all__ = ["Batch", "Observer", "Run", "Ticket"]
 #: With more variables than this, all plain reals, a herd hardly ever repeats a point, and looking
 #: for repeats would take as long as the herd's own update.
 MAX_CACHED_DIM = 20
+#: After so many refusals in a row the run pays for a random point, so that no method can spin.
+MAX_REFUSALS = 1_000
+#: A noisy estimate meets the target if it is this many standard errors below it.
+TARGET_STDERRS = 2
 
 
 class State(NamedTuple):
@@ -77,14 +82,18 @@ class Run:
         self.budget = Budget(limits, space.dim)
         self.scorer = Scorer(eq_tol, not (isinstance(handling, Penalty) and handling.weight))
         self.history = History()
+        evaluator.attach(self.budget)
         self.archive = archive = Archive(space, evaluator, self.scorer, self.budget)
         self._observers = observers
         notify = self._notify if observers else None
         self._scheduler = scheduler = Scheduler(evaluator, archive, self.budget, notify)
-        self._sampler = Sampler(space, rng, evaluator, scheduler)
+        projection = Projection(space, rng, evaluator, archive) if evaluator.has_guards else None
+        self._sampler = Sampler(space, rng, evaluator, scheduler, projection)
         self._replay = Replay(journal, evaluator, scheduler, archive) if journal else None
         #: The open tickets, oldest first.
         self.pending = scheduler.pending
+        #: Runs before a generation is counted, and may evaluate points.
+        self.before_generation: Callable[[], None] | None = None
         self._population: tuple[FloatArray, FloatArray] | None = None
         # Noise leaves something to learn at every point.
         self._size = math.inf if noisy and space.dim else space.size
@@ -93,7 +102,6 @@ class Run:
             and space.plain
             and not (evaluator.costly or evaluator.has_guards)
         )
-        evaluator.attach(self.budget)
 
     @property
     def best(self) -> Best | None:
@@ -112,8 +120,7 @@ class Run:
     @property
     def guarded(self) -> BoolArray:
         """Which constraint columns, of a row of today's width, are guards."""
-        guarded = self.evaluator.guarded
-        return np.zeros(self.archive.width - 1, dtype=bool) if guarded is None else guarded
+        return self.scorer.guarded
 
     def conduct(self, search: Callable[["Run"], None], starts: FloatArray | None = None) -> Status:
         """Evaluate the values in `starts`, let `search` use the rest, and say why it ended."""
@@ -125,7 +132,7 @@ class Run:
                 if not self.space.dim:
                     starts = self.space.decode(np.empty((1, 0)))
                 if starts is not None:
-                    self.archive.keep_known(starts, self._rows(starts, repeat=False))
+                    self._start_from(starts)
                 self._check()
                 search(self)
                 self._scheduler.drain()
@@ -222,13 +229,18 @@ class Run:
     def fresh_points(self, count: int) -> FloatArray:
         """Draw from 1 to `count` novel points at random; end the run if there are none."""
         if not len(found := self._sampler.draw(count)):
-            self._stop(Status.EXHAUSTED)
+            if self.budget.expired():
+                self._stop(Status.MAXTIME)
+            proven = self.space.size <= MAX_ENUMERATED or not self.evaluator.has_guards
+            self._stop(Status.EXHAUSTED if proven else Status.NONE_ADMITTED)
         return found
 
     def end_generation(
         self, points: FloatArray | None = None, scores: FloatArray | None = None
     ) -> None:
         """Count a generation and show it to the observers. A herd gives its points and scores."""
+        if self.before_generation is not None:
+            self.before_generation()
         budget, limits = self.budget, self.limits
         if points is not None and scores is not None:
             self._population, budget.has_population = (points, scores), True
@@ -252,13 +264,25 @@ class Run:
         fun = math.nan if self.best is None else self.best.row.item(0)
         return State(self.budget.nit, self.budget.nfev, fun, self.archive.maxcv)
 
+    def _start_from(self, starts: FloatArray) -> None:
+        """Evaluate the user's points and, for those that a guard refuses, admitted ones nearby."""
+        rows = self._rows(starts, repeat=False)
+        self.archive.keep_known(starts, rows)
+        if self.space.dim and (refused := self.scorer.refused(rows)).any():
+            nearby = self.space.decode(self._sampler.project(self.space.encode(starts[refused])))
+            if len(nearby):
+                self.archive.keep_known(nearby, self._rows(nearby, repeat=False))
+
     def _notify(self, pending: int) -> None:
         for observer in self._observers:
             observer.evaluated(self, pending)
 
     def _on_target(self) -> bool:
-        target = self.limits.target
-        return target is not None and self.best is not None and self.best.key <= (0.0, target)
+        target, best = self.limits.target, self.best
+        if target is None or best is None or best.violation:
+            return False
+        # A single draw of a noisy function has no standard error, and so meets no target.
+        return best.value + (TARGET_STDERRS * best.stderr if self.noisy else 0.0) <= target
 
     def _all_new(self) -> bool:
         """Tell whether every known point was proposed, and collected, by this search."""
@@ -279,6 +303,11 @@ class Run:
             self._stop(Status.MAXFEV)
         if limits.maxtime is not None and self.best is not None and budget.expired():
             self._stop(Status.MAXTIME)
+        if budget.refused > MAX_REFUSALS and remaining:
+            budget.refused = 0
+            values = self.space.decode(self.fresh_points(1))
+            self._pay(values, row_keys(values))
+            return self._check(repeat)
         return remaining
 
     def _rows(self, values: FloatArray, repeat: bool) -> FloatArray:

@@ -66,7 +66,7 @@ class Scheduler:
         self._cache.make_room(self._awaited)
         unknown = None if repeat else self.unknown(keys)
         asked = values if unknown is None else values[unknown]
-        admissible = self._evaluator.admissible(asked)
+        admissible = self._evaluator.admissible(asked) if len(asked) else None
         if unknown is None and admissible is None:
             return None
         places = np.arange(len(values)) if unknown is None else np.array(unknown, dtype=int)
@@ -173,6 +173,7 @@ class Scheduler:
         if keys is not None:
             self._cache.store(keys[: len(rows)], rows)
         self._budget.nfev += len(rows)
+        self._budget.refused = 0
         self._budget.saved = self._evaluator.saved
         scores = self._archive.add(values, rows)
         if self._notify is not None:

@@ -18,6 +18,8 @@ class Status(IntEnum):
     CALLBACK = 6
     EXHAUSTED = 7
     INTERRUPTED = 8
+    ERROR = 9
+    NONE_ADMITTED = 10
 
     @property
     def message(self) -> str:
@@ -35,6 +37,8 @@ _MESSAGES = {
     Status.CALLBACK: "The callback asked to stop.",
     Status.EXHAUSTED: "The search space is exhausted: no point is left to evaluate.",
     Status.INTERRUPTED: "The run was interrupted.",
+    Status.ERROR: "The run was ended by an exception.",
+    Status.NONE_ADMITTED: "No new point could be found that the guards admit.",
 }
 
 

@@ -10,7 +10,8 @@ import joblib
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.optimize.objective import Objective, Outcome, timed
+from herdtune.optimize.objective import Objective, timed
+from herdtune.optimize.outcome import Outcome
 from herdtune.workers.pool import on_dask, results_of, share
 
 
@@ -67,7 +68,7 @@ class Dispatcher:
 
         def share_out(outcome: Outcome) -> None:
             nonlocal done
-            start, done = done, done + len(outcome.raw)
+            start, done = done, done + outcome.n_points
             for member, (first, last) in zip(together, itertools.pairwise(ends), strict=True):
                 if (low := max(first, start)) < (high := min(last, done)):
                     member.finished(low - first, outcome.part(low - start, high - start))
@@ -121,5 +122,5 @@ class Dispatcher:
         tasks = (joblib.delayed(timed)(self._shared, block) for block in blocks)
         with results_of(tasks, n_jobs=self._n_jobs, batch_size=1) as results:
             for outcome, elapsed in results:
-                self._note(len(outcome.raw), elapsed)
+                self._note(outcome.n_points, elapsed)
                 deliver(outcome)

@@ -5,17 +5,19 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from herdtune._typing import FloatArray
+from herdtune._typing import BoolArray, FloatArray
 from herdtune.checkpoints.journal import Journal
-from herdtune.constraints.forms import Layout
+from herdtune.constraints.layout import Layout
 from herdtune.engine.cache import row_keys
 from herdtune.engine.evaluator import Evaluator
 from herdtune.optimize.dispatch import Dispatcher, Request
-from herdtune.optimize.objective import Objective, Outcome, check_sizes
+from herdtune.optimize.failures import Failures
+from herdtune.optimize.guards import Guards
+from herdtune.optimize.objective import Objective
+from herdtune.optimize.outcome import Outcome
 
 
 @dataclass(eq=False)
@@ -49,11 +51,15 @@ class FunctionEvaluator(Evaluator):
         self._constraints = objective.constraints
         self.constrained = bool(self._constraints)
         self.has_equalities = any((c.lower == c.upper).any() for c in self._constraints)
+        self.guards, self.failures = Guards(objective), Failures()
+        self.has_guards = self.guards.active
         self.layout: Layout | None = None
-        #: The number of points at which an exception was skipped, and the first such exception.
-        self.n_errors = 0
-        self.first_error = ""
-        self._dispatcher = Dispatcher(objective, n_jobs, concurrency)
+        #: Every layout that rows have had, by their width.
+        self._layouts: dict[int, Layout] = {}
+        if self.constrained:
+            self._use(Layout(self._constraints, [None] * len(self._constraints)))
+        self._plain = journal is None and not (self.constrained or objective.skip_errors)
+        self._dispatcher = Dispatcher(self.guards.rest, n_jobs, concurrency)
         self._journal = journal
         self._submitted: dict[int, _Job] = {}
         #: How often each candidate has been asked for, which numbers its records in the journal.
@@ -65,14 +71,26 @@ class FunctionEvaluator(Evaluator):
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
     ) -> None:
-        if self._journal is None and not self._submitted:
-            self._dispatcher(values, lambda outcome: deliver(self._rows(outcome)), expired)
+        if self._plain and not self._submitted:
+            self._dispatcher(values, lambda outcome: deliver(outcome.objective), expired)
             return
         job = self._submitted.pop(id(values), None) or self._start(values)
         self.replaying, job.deliver = not job.requests, deliver
         self._flush(job)
         for request in job.requests:
             self._dispatcher.wait(request, expired)
+
+    def admissible(self, values: FloatArray) -> BoolArray | None:
+        return self.guards.admit(values) if self.has_guards else None
+
+    def screen(self, values: FloatArray) -> FloatArray:
+        no_value = np.full((len(values), 1), np.nan)
+        return self._rows(Outcome(no_value, self.guards.outputs(values), {}))
+
+    def widen(self, rows: FloatArray, width: int) -> FloatArray:
+        if rows.shape[1] not in self._layouts:
+            return super().widen(rows, width)
+        return self._layouts[width].converted(rows, self._layouts[rows.shape[1]])
 
     def with_repeats(self, values: FloatArray) -> FloatArray:
         assert self._journal is not None
@@ -90,16 +108,16 @@ class FunctionEvaluator(Evaluator):
                 folds[place] = self._asked[key]
                 self._asked[key] += 1
                 if record := self._journal.claim(values[place]).get(folds[place]):
-                    job.outcomes[place] = _outcome(record)
+                    job.outcomes[place] = Outcome.from_record(record, len(self._constraints))
 
         def finished(first: int, offset: int, outcome: Outcome) -> None:
             start = first + offset
-            job.outcomes[start] = outcome
+            job.outcomes[start] = outcome = self.guards.complete(values[start:], outcome)
             try:
                 self._flush(job)
             finally:
                 if self._journal is not None:
-                    self._journal.append(zip(values[start:], folds[start:], _records(outcome)))  # noqa: B905
+                    self._journal.append(zip(values[start:], folds[start:], outcome.records()))  # noqa: B905
 
         for stored, group in itertools.groupby(range(len(values)), set(job.outcomes).__contains__):
             if not stored:
@@ -116,37 +134,19 @@ class FunctionEvaluator(Evaluator):
         parts = []
         while outcome := job.outcomes.pop(job.delivered, None):
             parts.append(self._rows(outcome))
-            job.delivered += len(outcome.raw)
+            job.delivered += outcome.n_points
+            self.failures.note(outcome)
         for _, alike in itertools.groupby(parts, key=lambda rows: rows.shape[1]):
-            job.deliver(np.vstack(list(alike)))
+            job.deliver(np.concatenate(list(alike)))
+        self.failures.warn_early()
 
     def _rows(self, outcome: Outcome) -> FloatArray:
-        if outcome.errors:
-            self.n_errors += len(outcome.errors)
-            self.first_error = self.first_error or next(iter(outcome.errors.values()))
-        if not outcome.sizes:
-            return outcome.raw
         if self.layout is None:
-            self.layout = Layout(self._constraints, outcome.sizes)
-            self.n_equalities = self.layout.n_equalities
-        check_sizes(self.layout.sizes, outcome.sizes)
-        return self.layout.rows(outcome.raw)
+            return outcome.objective
+        if (layout := self.layout.fitting(outcome.outputs)) is not self.layout:
+            self._use(layout)
+        return layout.rows(outcome.objective, outcome.outputs)
 
-
-def _records(outcome: Outcome) -> list[dict[str, Any]]:
-    """Return the journal's record of each point; docs/checkpoints.md gives the format."""
-    ends = list(itertools.accumulate(outcome.sizes or (), initial=1))
-    return [
-        {"error": outcome.errors[index]}
-        if index in outcome.errors
-        else {"fun": row[0], "constraints": [row[a:b] for a, b in itertools.pairwise(ends)]}
-        for index, row in enumerate(outcome.raw.tolist())
-    ]
-
-
-def _outcome(record: dict[str, Any]) -> Outcome:
-    if "error" in record:
-        return Outcome(np.full((1, 1), np.nan), None, {0: record["error"]})
-    outputs = record["constraints"]
-    raw = np.array([[record["fun"], *itertools.chain(*outputs)]], dtype=float)
-    return Outcome(raw, tuple(map(len, outputs)), {})
+    def _use(self, layout: Layout) -> None:
+        self.layout = self._layouts[layout.width] = layout
+        self.n_equalities, self.guarded = layout.n_equalities, layout.guarded

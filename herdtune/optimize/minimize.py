@@ -1,7 +1,6 @@
 """The SciPy-style door."""
 
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from typing import Any, Literal
@@ -19,11 +18,12 @@ from herdtune.constraints.ranking import Penalty, check_handling
 from herdtune.engine.concurrency import as_concurrency
 from herdtune.engine.progress import ProgressBar
 from herdtune.engine.run import Observer, Run
-from herdtune.engine.stopping import Limits, Status
+from herdtune.engine.stopping import Limits
 from herdtune.methods import Plan, find_method
 from herdtune.optimize.evaluator import FunctionEvaluator
+from herdtune.optimize.failures import warn
 from herdtune.optimize.objective import Objective
-from herdtune.optimize.results import Callback, final_result
+from herdtune.optimize.results import Callback, attach_result, final_result
 from herdtune.space.bounds import space_from_bounds
 from herdtune.strategies.auto import Auto
 from herdtune.workers.pool import check_n_jobs
@@ -64,7 +64,7 @@ def minimize_herd(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` returns one number. NaN and infinite values rank last.
+        ``fun(x, *args)`` returns one number. A value that is NaN, infinite or masked fails.
     bounds : sequence, dict or scipy.optimize.Bounds
         For each variable a finite ``(low, high)`` pair, `Real`, `Integer` or `Categorical`.
         With a dict of names, ``x`` is a dict everywhere. Equal bounds fix a variable.
@@ -82,7 +82,9 @@ def minimize_herd(
         Which variables are integers.
     constraints : constraint or list of constraints, optional
         ``NonlinearConstraint``, ``LinearConstraint``, ``Bounds`` or SciPy's dicts, in which
-        ``"ineq"`` means ``fun(x) >= 0``. They need no scaling.
+        ``"ineq"`` means ``fun(x) >= 0``. They need no scaling. Linear inequalities, and those
+        with ``keep_feasible=True``, are guards: where one fails, `fun` is not called and no
+        budget is spent.
     constraint_handling : {"auto", "feasibility", "penalty", "epsilon"} or Penalty
         How the search ranks infeasible points. The result is the best feasible point regardless.
     eq_tol : float, default 1e-6
@@ -118,7 +120,8 @@ def minimize_herd(
     rng : int or numpy.random.Generator, optional
         The seed. With `concurrency` it fixes the result, whatever `n_jobs` is.
     on_error : {"raise", "skip"}
-        Let an exception from your functions through, or rank the point last and warn at the end.
+        Let an exception from your functions through, or rank the point last and warn. Under
+        "skip" a function may also return None to fail.
     callback : callable, optional
         ``callback(intermediate_result)`` runs after each generation. Return True or raise
         ``StopIteration`` to end the run.
@@ -139,7 +142,8 @@ def minimize_herd(
     Raises
     ------
     KeyboardInterrupt
-        On Ctrl-C, with the result so far as its attribute ``result``.
+        On Ctrl-C, with the result so far as its attribute ``result``. Any other exception that
+        ends the run has that too.
 
     Examples
     --------
@@ -209,15 +213,14 @@ def minimize_herd(
         )
         try:
             status = run.conduct(plan, starts)
-        except KeyboardInterrupt as interrupt:
-            interrupt.result = final_result(run, evaluator, Status.INTERRUPTED)  # type: ignore[attr-defined]
+        except BaseException as error:
+            attach_result(error, run, evaluator)
             raise
-    if evaluator.n_errors:
-        warnings.warn(
-            f"{evaluator.n_errors} of {run.budget.nfev} evaluations raised an exception and were "
-            f"skipped. The first was {evaluator.first_error}",
-            RuntimeWarning,
-            stacklevel=2,
+    evaluator.failures.warn_at_end()
+    if (guards := evaluator.guards).n_errors:
+        warn(
+            f"A keep_feasible constraint failed at {guards.n_errors} points, which were left out. "
+            f"The first was {guards.first_error}"
         )
     return final_result(run, evaluator, status)
 

@@ -1,40 +1,32 @@
-"""Call the user's objective and constraints, and check what they return.
+"""Call the user's objective and constraints.
 
-This is the code that runs in joblib's workers, so it imports as little as it can.
+This is the code that runs in the workers, so it imports as little as it can.
 """
 
-import numbers
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.constraints.forms import Constraint
+from herdtune.constraints.forms import Constraint, Outputs
+from herdtune.optimize import returns
+from herdtune.optimize.outcome import Outcome, gather
 from herdtune.space.space import Space
 
-
-class Outcome(NamedTuple):
-    """What the user's functions gave for some consecutive points."""
-
-    #: Rows of (objective, outputs of the constraints); all NaN where a call raised.
-    raw: FloatArray
-    #: The number of outputs of each constraint; None if no point got that far.
-    sizes: tuple[int, ...] | None
-    #: The skipped exceptions, by row.
-    errors: dict[int, str]
-
-    def part(self, start: int, end: int) -> "Outcome":
-        """Return the outcome of some of the points."""
-        errors = {row - start: text for row, text in self.errors.items() if start <= row < end}
-        return Outcome(self.raw[start:end], self.sizes, errors)
+_NAN = np.array(np.nan)
 
 
 @dataclass(frozen=True)
 class Objective:
-    """The user's functions, as one task that evaluates a block of candidates."""
+    """The user's functions, as one task that evaluates a block of candidates.
+
+    Under `skip_errors` a function that fails leaves the others to be called, since their values
+    lead the search out of the region where it fails.
+    """
 
     fun: Callable[..., Any]
     args: tuple[Any, ...]
@@ -48,9 +40,13 @@ class Objective:
     ) -> Outcome:
         """Evaluate `values`. If that raises, `salvage` first gets what was finished."""
         if self.vectorized:
-            return self._in_one_call(values)
+            try:
+                return self._in_one_call(values)
+            except Exception as error:
+                self._note_points(error, values)
+                raise
         objectives: list[float] = []
-        outputs: list[list[FloatArray] | None] = []
+        outputs: list[list[FloatArray | None]] = []
         errors: dict[int, str] = {}
         try:
             if self.constraints or self.skip_errors:
@@ -59,10 +55,15 @@ class Objective:
                 fun, args, keep = self.fun, self.args, objectives.append
                 for x in self.space.present_each(values):
                     value = fun(x, *args) if args else fun(x)
-                    keep(value if isinstance(value, float) else _one_number(value))
-        except BaseException:
-            if salvage is not None and objectives:
-                salvage(self._assemble(objectives, outputs[: len(objectives)], errors))
+                    if not isinstance(value, float):
+                        value = returns.one_value(returns.as_floats(value, None, None))
+                    keep(value)
+        except BaseException as error:
+            done = len(objectives)
+            if isinstance(error, Exception):
+                self._note_points(error, values[done : done + 1])
+            if salvage is not None and done:
+                salvage(self._assemble(objectives, outputs, errors).part(0, done))
             raise
         return self._assemble(objectives, outputs, errors)
 
@@ -70,122 +71,94 @@ class Objective:
         self,
         values: FloatArray,
         objectives: list[float],
-        outputs: list[list[FloatArray] | None],
+        outputs: list[list[FloatArray | None]],
         errors: dict[int, str],
     ) -> None:
-        present = self.space.present
-        for index, row in enumerate(values):
-            try:
-                value = self.fun(present(row), *self.args)
-                results = [_snapshot(c.fun(present(row), *c.args)) for c in self.constraints]
-            except Exception as error:
-                if not self.skip_errors:
-                    raise
-                errors[index] = f"{type(error).__name__}: {error}"
-                outputs.append(None)
-                objectives.append(np.nan)
-            else:
-                outputs.append([_numbers(r, i).ravel() for i, r in enumerate(results)])
-                objectives.append(_one_number(value))
+        for place in range(len(values)):
+            point, failures = values[place : place + 1], dict[int, str]()
+            value = returns.one_value(self._call(None, point, failures))
+            outputs.append(
+                [returns.one_output(self._call(c, point, failures), c) for c in self.constraints]
+            )
+            if failures:
+                errors[place] = failures[0]
+            objectives.append(np.nan if failures else value)
 
     def _assemble(
         self,
         objectives: list[float],
-        outputs: list[list[FloatArray] | None],
+        outputs: list[list[FloatArray | None]],
         errors: dict[int, str],
     ) -> Outcome:
-        sizes: tuple[int, ...] | None = None if self.constraints else ()
-        raw = np.array(objectives, dtype=float)[:, None]
-        for index, output in enumerate(outputs):
-            if output:
-                if sizes is None:
-                    sizes = tuple(map(len, output))
-                    raw = np.hstack([raw, np.full((len(raw), sum(sizes)), np.nan)])
-                check_sizes(sizes, tuple(map(len, output)))
-                raw[index, 1:] = np.concatenate(output)
-        return Outcome(raw, sizes, errors)
+        blocks = [
+            gather([point[place] for point in outputs], constraint.index)
+            for place, constraint in enumerate(self.constraints)
+        ]
+        return Outcome(np.array(objectives, dtype=float)[:, None], blocks, errors)
 
     def _in_one_call(self, values: FloatArray) -> Outcome:
-        count, present = len(values), self.space.present_batch
+        errors: dict[int, str] = {}
+        objective = returns.many_values(self._call(None, values, errors), values.shape)
+        outputs = [
+            returns.many_outputs(self._call(constraint, values, errors), constraint, len(values))
+            for constraint in self.constraints
+        ]
+        if errors:
+            objective[list(errors)] = np.nan
+        return Outcome(objective, outputs, errors)
+
+    def _call(
+        self, constraint: Constraint | None, values: FloatArray, errors: dict[int, str]
+    ) -> FloatArray:
+        """Call a constraint, or the objective, once. Skipped failures go into `errors`."""
+        function = constraint or self
+        x = self.space.present_batch(values) if self.vectorized else self.space.present(values[0])
         try:
-            value = _snapshot(self.fun(present(values), *self.args))
-            results = [_snapshot(c.fun(present(values), *c.args)) for c in self.constraints]
+            result = function.fun(x, *function.args)
         except Exception as error:
             if not self.skip_errors:
+                if constraint is None:
+                    self._note_broken_constraint(error, values)
                 raise
-            # Which point was to blame is unknown, and none may be tried twice.
-            errors = dict.fromkeys(range(count), f"{type(error).__name__}: {error}")
-            return Outcome(np.full((count, 1), np.nan), None if self.constraints else (), errors)
-        objectives = _numbers(value)
-        if objectives.size != count or max(objectives.shape, default=1) != count:
-            raise ValueError(
-                f"With vectorized=True, fun gets shape (n_variables, n_points) = "
-                f"{values.T.shape} and must return shape ({count},); got {objectives.shape}."
-            )
-        if not results:
-            return Outcome(objectives.reshape(count, 1), (), {})
-        blocks = [_block(_numbers(r, i), i, count) for i, r in enumerate(results)]
-        return Outcome(np.vstack([objectives.ravel(), *blocks]).T, tuple(map(len, blocks)), {})
+            # Which point of a batch was to blame is unknown, and none may be tried twice.
+            for place in range(len(values)):
+                errors.setdefault(place, f"{type(error).__name__}: {error}")
+            return _NAN
+        if isinstance(result, float):
+            return np.array(result)
+        nones: list[Any] | None = [] if self.skip_errors else None
+        array = returns.as_floats(result, constraint, nones)
+        if nones:
+            by_point = nones[0].size % len(values) == 0
+            failed = nones[0].reshape(-1, len(values)).any(axis=0) if by_point else True
+            for place in np.flatnonzero(np.broadcast_to(failed, len(values))).tolist():
+                errors.setdefault(place, f"None: {returns.source(constraint)} returned no value")
+        return array
 
+    def describe(self, values: FloatArray) -> str:
+        """Say, to full precision, at which point or points a call was made."""
+        x = self.space.present(values[0])
+        text = f"x = {x.tolist() if isinstance(x, np.ndarray) else x!r:.2000}"
+        return text if len(values) == 1 else f"one of {len(values)} points, the first being {text}"
 
-def check_sizes(expected: tuple[int, ...], seen: tuple[int, ...]) -> None:
-    """Refuse a constraint whose number of outputs changes from point to point."""
-    if seen != expected:
-        index = next(i for i in range(len(seen)) if seen[i] != expected[i])
-        raise ValueError(
-            f"constraints[{index}] gave {expected[index]} values at one point and {seen[index]} "
-            "at another; it must always give the same number."
-        )
+    def _note_points(self, error: Exception, values: FloatArray) -> None:
+        with suppress(Exception):  # An exception may be frozen.
+            error.add_note(f"herdtune was evaluating {self.describe(values)}.")
 
-
-def _snapshot(result: Any) -> Any:
-    """Copy an array, since the user's code may refill it on its next call."""
-    return result.copy() if isinstance(result, np.ndarray) else result
-
-
-def _numbers(result: Any, constraint: int | None = None) -> FloatArray:
-    """Return a function's result as floats, refusing what NumPy would quietly convert."""
-    try:
-        array = np.asarray(result)
-    except ValueError:  # ragged
-        array = np.asarray(None)
-    kind = array.dtype.kind
-    if kind == "b" and constraint is not None:
-        raise TypeError(
-            f"constraints[{constraint}] returned True or False. Return a number that says by how "
-            "much the constraint holds, such as limit - stress."
-        )
-    if kind in "fiub" or (kind == "O" and all(map(_is_real, array.flat))):
-        return array.astype(float, copy=False)
-    source = "fun" if constraint is None else f"constraints[{constraint}]"
-    hint = " Is a return statement missing?" if result is None else ""
-    raise TypeError(f"{source} must return real numbers, but returned {result!r:.200}.{hint}")
-
-
-def _is_real(item: Any) -> bool:
-    return isinstance(item, numbers.Number) and not isinstance(item, complex)
-
-
-def _one_number(result: Any) -> float:
-    array = _numbers(result)
-    if array.size != 1:
-        raise ValueError(
-            f"fun must return one number, but returned shape {array.shape}. Combine several "
-            "objectives into one; if fun takes many points at once, pass vectorized=True."
-        )
-    return array.item()
-
-
-def _block(array: FloatArray, index: int, count: int) -> FloatArray:
-    """Return a vectorised constraint's result with shape (outputs, points)."""
-    if array.ndim <= 1 and (array.size == count or count == 1):
-        return array.reshape(-1, count)
-    if array.ndim != 2 or array.shape[1] != count:
-        raise ValueError(
-            f"With vectorized=True, constraints[{index}] must return shape (n_outputs, {count}) "
-            f"or ({count},) for {count} points; got {array.shape}."
-        )
-    return array
+    def _note_broken_constraint(self, error: Exception, values: FloatArray) -> None:
+        for constraint in self.constraints:
+            with suppress(Exception):  # The constraint may fail there too.
+                array = self._call(constraint, values, {})
+                outputs: Outputs = array.reshape(1, -1)
+                if self.vectorized:
+                    outputs = returns.many_outputs(array, constraint, len(values))
+                if outputs is not None and constraint.breaks_inequality(outputs):
+                    error.add_note(
+                        f"{returns.source(constraint)} does not hold there. To keep fun from being "
+                        "called at such points, give it as NonlinearConstraint(..., "
+                        "keep_feasible=True)."
+                    )
+                    return
 
 
 def timed(task: Callable[[FloatArray], Any], values: FloatArray) -> tuple[Any, float]:

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -42,26 +43,43 @@ def intermediate_result(run: Run) -> OptimizeResult:
 def final_result(run: Run, evaluator: FunctionEvaluator, status: Status) -> OptimizeResult:
     """Return what `minimize_herd` returns."""
     result = intermediate_result(run)
+    constr, refused = [], False
+    if evaluator.layout is not None and run.best is not None:
+        with np.errstate(all="ignore"):
+            constr = evaluator.layout.by_constraint(run.scorer.reported_excess(run.best.row))
+            refused = bool(run.scorer.refused(run.best.row[None])[0])
     message = status.message
-    if not math.isfinite(result.fun):
+    if evaluator.has_guards and not result.nfev and (refused or status == Status.EXHAUSTED):
+        message = (
+            "No feasible point was found, and fun was never called: every point failed a guard (a "
+            "linear inequality or a keep_feasible constraint). The least violating one misses by "
+            f"{result.maxcv:.3g}. {message}"
+        )
+    elif not math.isfinite(result.fun):
         message = f"No point had a finite objective value. {message}"
+        message += f" {evaluator.failures.summary()}" if evaluator.failures.count else ""
     elif result.maxcv > 0:
         message = (
             f"No feasible point was found; the least violating one misses a constraint by "
             f"{result.maxcv:.3g}. {message}"
         )
-    constr = []
-    if evaluator.layout is not None and run.best is not None:
-        with np.errstate(all="ignore"):
-            constr = evaluator.layout.by_constraint(run.scorer.excess(run.leader().rows)[0])
+    cut_short = status in (Status.INTERRUPTED, Status.ERROR)
     result.update(
-        success=math.isfinite(result.fun) and result.maxcv == 0 and status != Status.INTERRUPTED,
+        success=math.isfinite(result.fun) and result.maxcv == 0 and not cut_short,
         status=int(status),
         message=message,
         constr=constr,
         history=run.history.ending_with(*run.state()),
     )
     return result
+
+
+def attach_result(error: BaseException, run: Run, evaluator: FunctionEvaluator) -> None:
+    """Give an exception the result so far, unless it has a `result` of its own kind."""
+    status = Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
+    with suppress(AttributeError):  # An exception may be frozen.
+        if isinstance(getattr(error, "result", None), OptimizeResult | None):
+            error.result = final_result(run, evaluator, status)  # type: ignore[attr-defined]
 
 
 class Callback(Observer):

@@ -138,6 +138,16 @@ class Space:
                 values[columns] = levels
                 yield values + 0.0
 
+    def numbers(self, values: FloatArray) -> FloatArray:
+        """Return the numbers that values stand for, in a space whose objects are all numbers."""
+        if not self._has_choices:
+            return values
+        numbers = values.copy()
+        for column, dimension in enumerate(self.dimensions):
+            if isinstance(dimension, Categorical):
+                numbers[:, column] = [dimension.present(value) for value in values[:, column]]
+        return numbers
+
     def present(self, values: FloatArray) -> Any:
         """Return one candidate as the user's code gets it: a new dict or array."""
         if self.names is None and not self._has_choices:

@@ -29,14 +29,38 @@ def test_feasible_means_exactly_that(rows):
 
 
 @given(tables, rules, st.floats(0, 1))
-def test_order_agrees_with_better_and_failures_beat_nothing(rows, rule, progress):
+def test_order_agrees_with_better_and_failures_rank_behind_the_feasible(rows, rule, progress):
     scores, ranking = scored(rows), make_ranking(rule, has_equalities=True)
     with np.errstate(all="ignore"):
         ranking.adapt(scores, progress)
         ranked = scores[ranking.order(scores)]
         assert not ranking.better(ranked[1:], ranked[:-1]).any()
         assert not ranking.better(scores, scores).any()
-        assert not ranking.better(scores[~np.isfinite(rows[:, 0])][:, None], scores).any()
+        failed, feasible = scores[~np.isfinite(rows[:, 0])], scores[scores[:, 1] == 0]
+        assert ranking.better(feasible[:, None], failed).all()
+
+
+@pytest.mark.parametrize("rule", ["feasibility", "epsilon", Penalty(), Penalty(3.0)])
+def test_points_without_a_value_rank_by_what_is_known_of_them(rule):
+    nan = np.nan
+    rows = np.array(
+        [  # objective, a guard, two other inequalities
+            [7.0, -1, -1, -1],
+            [nan, -1, -1, -1],
+            [nan, -1, 2, -1],
+            [-np.inf, -1, 900, -1],
+            [nan, -1, 1, nan],
+            [nan, -1, 2, nan],
+            [nan, 1e-9, nan, nan],
+            [nan, 5, nan, nan],
+            [nan, nan, nan, nan],
+        ]
+    )
+    scorer, ranking = Scorer(0.0, scaled=True), make_ranking(rule, has_equalities=False)
+    scorer.calibrate(rows, 0, guarded=np.array([True, False, False]))
+    scores = scorer(rows[::-1])
+    ranking.adapt(scores, 0.0)
+    assert ranking.order(scores).tolist() == list(range(9))[::-1]
 
 
 @pytest.mark.parametrize(

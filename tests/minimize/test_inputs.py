@@ -91,7 +91,7 @@ def test_bad_dimensions_and_penalties(make, message):
 @pytest.mark.parametrize("on_error", ["raise", "skip"])
 @pytest.mark.parametrize(
     ("value", "message"),
-    [(None, "return statement"), ([1, 2], "one number"), ("1.5", "real numbers"), (1j, "real")],
+    [([1, 2], "one number"), ("1.5", "real numbers"), (1j, "real")],
 )
 def test_a_bad_objective_fails_on_its_first_call(value, message, on_error, recorded):
     fun = recorded(lambda x: value)

@@ -132,11 +132,11 @@ def test_skipped_exceptions_rank_last_and_warn_once(x0, bowl):
 @pytest.mark.parametrize("method", ["auto", "eho", "surrogate"])
 def test_skipping_every_point_is_a_failure(method):
     limit = {"type": "ineq", "fun": sum}
-    with pytest.warns(RuntimeWarning, match="150 of 150"):
+    with pytest.warns(RuntimeWarning, match="all failed alike"):
         result = minimize_herd(
             lambda x: 1 / 0, BOX, method=method, constraints=limit, on_error="skip", maxfev=150
         )
-    assert not result.success
+    assert not result.success and "150 of 150" in result.message
 
 
 @pytest.mark.parametrize("finished", [0, 1, 26])
