@@ -27,6 +27,8 @@ class Evaluator(ABC):
     saved = 0.0
     #: Whether evaluations are so few and dear that the cache must never forget one.
     costly = False
+    #: Whether a batch costs little more than one point.
+    vectorized = False
     #: Whether `screen` says by how much an inadmissible candidate fails.
     has_guards = False
     #: Which constraint columns `screen` fills; None if none.

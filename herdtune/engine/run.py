@@ -161,14 +161,18 @@ class Run:
         rows = self._rows(self.space.decode(points), repeat)
         return Batch(points, self.scorer(rows), rows)
 
-    def submit(self, points: FloatArray, repeat: bool = False) -> Ticket:
+    def submit(
+        self, points: FloatArray, repeat: bool = False, values: FloatArray | None = None
+    ) -> Ticket:
         """Start to evaluate as many of the first points as the budget has room for, perhaps none.
 
-        Their results count only once they are collected.
+        Their results count only once they are collected. `values` are the points' own, where
+        decoding might change their last digit.
         """
         self._check(repeat)
         points = self.space.clip(points)
-        return self._scheduler.submit(points, self.space.decode(points), repeat)
+        values = self.space.decode(points) if values is None else values
+        return self._scheduler.submit(points, values, repeat)
 
     def collect(self, ticket: Ticket) -> Batch:
         """Wait for the evaluations of `ticket.points`, and close the ticket."""

@@ -49,7 +49,7 @@ class FunctionEvaluator(Evaluator):
         concurrency: int | None = None,
     ) -> None:
         self._constraints = objective.constraints
-        self.constrained = bool(self._constraints)
+        self.constrained, self.vectorized = bool(self._constraints), objective.vectorized
         self.has_equalities = any((c.lower == c.upper).any() for c in self._constraints)
         self.guards, self.failures = Guards(objective), Failures()
         self.has_guards = self.guards.active

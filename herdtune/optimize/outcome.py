@@ -40,7 +40,8 @@ class Outcome(NamedTuple):
 
     def records(self) -> list[dict[str, Any]]:
         """Return the journal's record of each point; docs/checkpoints.md gives the format."""
-        blocks = [[[]] * self.n_points if b is None else b.tolist() for b in self.outputs]
+        nothing: list[list[float]] = [[]] * self.n_points
+        blocks = [nothing if block is None else block.tolist() for block in self.outputs]
         records = []
         for row, value in enumerate(self.objective[:, 0].tolist()):
             outputs = [block[row] for block in blocks]

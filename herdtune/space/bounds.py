@@ -9,6 +9,7 @@ from scipy.optimize import Bounds
 
 from herdtune._checks import is_number, suggestion
 from herdtune.space.dimensions import Dimension, Integer, Real
+from herdtune.space.nested import expand, read_dimension
 from herdtune.space.space import Space
 
 
@@ -34,7 +35,7 @@ def space_from_bounds(bounds: Any, integrality: Any = None) -> Space:
         _dimension(entry, f"bounds[{key!r}]", integer)
         for key, entry, integer in zip(keys, entries, whole, strict=True)
     ]
-    return Space(dimensions, names)
+    return expand(Space(dimensions, names))
 
 
 def _integer_mask(integrality: Any, names: list[Any] | None, count: int) -> list[bool]:
@@ -54,7 +55,7 @@ def _integer_mask(integrality: Any, names: list[Any] | None, count: int) -> list
 
 
 def _dimension(entry: Any, label: str, integer: bool) -> Dimension:
-    dimension = entry if isinstance(entry, Dimension) else _pair(entry, label)
+    dimension = read_dimension(entry) or _pair(entry, label)
     if not integer or isinstance(dimension, Integer):
         return dimension
     if not isinstance(dimension, Real) or dimension.step is not None:
@@ -62,7 +63,7 @@ def _dimension(entry: Any, label: str, integer: bool) -> Dimension:
     low, high = math.ceil(dimension.low), math.floor(dimension.high)
     if low > high:
         raise ValueError(f"{label} is ({dimension.low}, {dimension.high}): it holds no integer.")
-    return Integer(low, high, dimension.log)
+    return Integer(low, high, dimension.log, shape=dimension.shape)
 
 
 def _pair(entry: Any, label: str) -> Real:
