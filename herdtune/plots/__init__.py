@@ -5,7 +5,7 @@ Each draws on the Matplotlib axes `ax`, or on a new figure without it, and retur
 
 from herdtune.plots.comparisons import boxplot, convergence, mean_ranks, targets_reached
 from herdtune.plots.diversity import Diversity, exploration
-from herdtune.plots.searches import parameter_scores, search_progress
+from herdtune.plots.searches import parameter_pair, parameter_scores, search_progress
 
 __all__ = [
     "Diversity",
@@ -13,6 +13,7 @@ __all__ = [
     "convergence",
     "exploration",
     "mean_ranks",
+    "parameter_pair",
     "parameter_scores",
     "search_progress",
     "targets_reached",

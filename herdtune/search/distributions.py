@@ -24,7 +24,7 @@ _LISTED = 100_000
 
 
 def read_space(param_distributions: Any, estimator: Any) -> Space:
-    """Return the space that the user described, having checked its names against the estimator."""
+    """Return the space that the user described, with its names checked against any estimator."""
     single = isinstance(param_distributions, Mapping)
     branches = [param_distributions] if single else param_distributions
     if not (isinstance(branches, list | tuple) and all(isinstance(b, Mapping) for b in branches)):
@@ -43,7 +43,8 @@ def read_space(param_distributions: Any, estimator: Any) -> Space:
             raise TypeError(f"The keys of {label} must be parameter names; got {list(branch)}.")
         # Sorted, so that the order in which a dict was written has no bearing on the search.
         spaces.append({name: _read(branch[name], f"{label}[{name!r}]") for name in sorted(branch)})
-        _check_names(spaces[-1], estimator)
+        if estimator is not None:
+            _check_names(spaces[-1], estimator)
     return expand(Space.conditional(spaces))
 
 

@@ -101,7 +101,7 @@ def test_progress_counts_only_candidates_that_can_be_best(ax):
 def test_scores_against_a_number(ax):
     plots.parameter_scores(search(), "C", ax=ax)
     points = [collection.get_offsets().tolist() for collection in ax.collections]
-    assert points == [[[1, 0.5], [4, 0.6]], [[2, 0.9]], [[4, 0.6]]]
+    assert points == [[[1, 0.5], [4, 0.6]], [[2, 0.9]], [[8, 0]], [[4, 0.6]]]
     assert ax.get_xscale() == "log"
 
 
@@ -138,6 +138,7 @@ def test_without_axes_a_new_figure_is_made():
         (lambda: plots.exploration(plots.Diversity()), "as its callback"),
         (lambda: plots.search_progress(object()), "fit the search first"),
         (lambda: plots.parameter_scores(search(), "gamma"), "one of 'C', 'k'"),
+        (lambda: plots.parameter_pair(search(), "C", "gamma"), "one of 'C', 'k'"),
     ],
 )
 def test_errors_leave_no_figure(draw, message):
@@ -152,3 +153,58 @@ def test_huge_errors_are_drawn_at_a_ceiling():
     ax = plots.convergence(compare(["auto"], [cliff], maxfev=200, runs=1, rng=0))
     ax.figure.canvas.draw()
     assert ax.lines[0].get_ydata().max() == 1e100
+
+
+def test_a_catastrophe_does_not_flatten_the_rest(ax):
+    fitted = search()
+    fitted.cv_results_ = {
+        "params": [{"C": c} for c in range(1, 9)],
+        "mean_test_score": [-3, -2, -1, -2, -3, -4, np.nan, -1e20],
+    }
+    fitted.scoring = "neg_log_loss"
+    plots.parameter_scores(fitted, "C", ax=ax)
+    assert -4.5 < ax.get_ylim()[0] < -4 and ax.get_xlim()[1] > 8
+    assert texts(ax.get_legend().texts)[1:3] == ["off the scale, down to -1e+20", "failed"]
+    assert ax.get_ylabel() == "mean test neg_log_loss"
+
+
+def test_all_parameters_at_once():
+    panels = plots.parameter_scores(search())
+    panels[0].figure.draw_without_rendering()
+    plt.close("all")
+    assert [panel.get_xlabel() for panel in panels] == ["C", "k"]
+    assert panels[0].collections[0].get_offsets().tolist() == [[1, 0.5], [4, 0.6]]
+    assert panels[0].figure.get_supylabel() == "mean test f1"
+
+
+def test_a_pair(ax):
+    fitted = search()
+    fitted.cv_results_ = {
+        "params": [{"C": 2**n, "k": n or None} for n in range(11)],
+        "mean_test_score": [-1e9, *range(1, 11)],
+    }
+    plots.parameter_pair(fitted, "C", "k", ax=ax)
+    dots, star = ax.collections
+    assert (dots.norm.vmin, dots.norm.vmax, dots.colorbar.extend) == (1, 10, "min")
+    assert (ax.get_xscale(), texts(ax.get_yticklabels())[:2]) == ("log", ["None", "1"])
+    assert star.get_offsets().tolist() == [[1024, ax.get_yticks()[-1]]]
+
+
+def test_a_running_search_is_plotted_from_its_checkpoint(ax, tmp_path):
+    path, features, calls = tmp_path / "search.db", np.random.default_rng(0).random((30, 2)), []
+
+    def scorer(model, X, y):
+        calls.append(model.alpha)
+        if len(calls) == 11:  # Three candidates have their three folds, and the fourth has one.
+            plots.search_progress(path, ax=ax)
+        return model.score(X, y)
+
+    options = {"n_iter": 4, "cv": 3, "scoring": scorer, "checkpoint": path, "error_score": "raise"}
+    fitted = HerdSearchCV(Ridge(), {"alpha": [1.0, 1.1, 1.2, 1.3]}, random_state=0, **options)
+    means = fitted.fit(features, features.sum(axis=1)).cv_results_["mean_test_score"]
+    assert ax.collections[0].get_offsets()[:, 1].tolist() == pytest.approx(means[:3])
+    assert ax.collections[1].get_offsets()[:, 0].tolist() == [4]
+    ax.clear()
+    plots.parameter_scores(str(path), "alpha", ax=ax)
+    best = [fitted.best_params_["alpha"], fitted.best_score_]
+    assert ax.collections[-1].get_offsets().tolist() == [pytest.approx(best)]
