@@ -1,0 +1,173 @@
+"""What a fitted search found, in a few lines."""
+
+import html
+import textwrap
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from herdtune.search.candidates import last_line, show_params, show_value
+from herdtune.search.diagnosis import on_bounds, without_effect
+from herdtune.search.starts import is_untuned
+from herdtune.search.table import Table
+
+#: The most kinds of error that are listed.
+_ERRORS = 3
+_LABEL_WIDTH, _TEXT_WIDTH = 16, 100
+
+
+class Summary(str):
+    """Text that shows as it is in a console, and as a table in a notebook."""
+
+    #: The lines under each heading.
+    sections: dict[str, list[str]]
+
+    def __new__(cls, sections: dict[str, list[str]]) -> "Summary":
+        lines = [
+            textwrap.fill(
+                line,
+                _TEXT_WIDTH,
+                initial_indent=("" if number else heading).ljust(_LABEL_WIDTH),
+                subsequent_indent=" " * (_LABEL_WIDTH + 2),
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for heading, own in sections.items()
+            for number, line in enumerate(own)
+        ]
+        summary = super().__new__(cls, "\n".join(lines))
+        summary.sections = sections
+        return summary
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.sections,)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        style = 'style="text-align: left; vertical-align: top"'
+        rows = (
+            f"<tr><th {style}>{heading}</th>"
+            f"<td {style}>{'<br>'.join(map(html.escape, lines))}</td></tr>"
+            for heading, lines in self.sections.items()
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+
+def summarize(search: Any) -> Summary:
+    """Describe a search from its results, without fitting anything."""
+    if not hasattr(search, "cv_results_"):
+        raise NotFittedError(f"This {type(search).__name__} is not fitted: call fit first.")
+    table = Table.of(search)
+    sections = {"Search": [_extent(search, table)]}
+    if (best := getattr(search, "best_index_", table.best)) is None:
+        sections["Best"] = ["No candidate is feasible and has a score on every fold."]
+    else:
+        idle = without_effect(search, table)
+        ends = on_bounds(search, table.params[best])
+        sections |= {
+            "Best": _best(table, best),
+            "Gain": [_gain(search, table, best)],
+            "Cheapest": _cheapest(table, best),
+            "On a bound": [line for name, line in ends if name not in idle],
+            "No effect": list(idle.values()),
+        }
+    sections |= {"Failures": _failures(search, table), "Time": _times(search, table)}
+    return Summary({heading: lines for heading, lines in sections.items() if lines})
+
+
+def _extent(search: Any, table: Table) -> str:
+    dropped = int((table.n_done < search.n_splits_).sum())
+    partly = f" ({dropped} not on every fold)" if dropped else ""
+    return (
+        f"{len(table.params)} candidates{partly}, {search.n_fits_} fits on {search.n_splits_} "
+        f"folds; stopped by {search.stop_reason_!r}."
+    )
+
+
+def _best(table: Table, best: int) -> list[str]:
+    scores = table.folds[best]
+    spread = f", from {scores.min():.4g} to {scores.max():.4g} by fold" if len(scores) > 1 else ""
+    caveat = "" if table.eligible[best] else " It misses a limit, as all candidates do."
+    return [
+        f"Mean {table.label} {table.means[best]:.4g}{spread}.{caveat}",
+        show_params(table.params[best]),
+    ]
+
+
+def _gain(search: Any, table: Table, best: int) -> str:
+    own = search.estimator.get_params()
+    given = next((i for i, params in enumerate(table.params) if is_untuned(params, own)), None)
+    if given is None:
+        return "Unknown: the estimator as given was not among the candidates."
+    if given == best:
+        return "None: the estimator as given is the best."
+    gains = table.folds[best] - table.folds[given]
+    if not len(gains := gains[np.isfinite(gains)]):
+        return "Unknown: the estimator as given has no score."
+    spread = f" ± {gains.std(ddof=1):.2g} (standard deviation by fold)" if len(gains) > 1 else ""
+    return (
+        f"{gains.mean():+.3g}{spread} over the estimator as given, which has "
+        f"{table.means[given]:.4g}; better on {(gains > 0).sum()} of {len(gains)} folds."
+    )
+
+
+def _cheapest(table: Table, best: int) -> list[str]:
+    """Apply the one-standard-error rule of Breiman and others (1984) to the time of a fit."""
+    scores = table.folds[best]
+    if len(scores) < 2 or not table.eligible[best]:
+        return []
+    error = scores.std(ddof=1) / np.sqrt(len(scores))
+    near = np.flatnonzero(table.eligible & (table.means >= table.means[best] - error))
+    cheapest = near[table.fit_time[near].argmin()]
+    if table.fit_time[cheapest] >= table.fit_time[best]:
+        return [f"No candidate within a standard error ({error:.2g}) of the best fits faster."]
+    return [
+        f"Within a standard error ({error:.2g}) of the best: {table.means[cheapest]:.4g}, at "
+        f"{_seconds(table.fit_time[cheapest])} a fit against {_seconds(table.fit_time[best])}.",
+        show_params(table.params[cheapest]),
+    ]
+
+
+def _failures(search: Any, table: Table) -> list[str]:
+    # Searches that an earlier release pickled have no record of their errors.
+    errors = getattr(search, "_errors", None) or [None] * len(table.params)
+    reasons = {
+        index: last_line(error) if error else f"mean {table.label} is {show_value(mean)}"
+        for index, (error, mean) in enumerate(zip(errors, table.means, strict=True))
+        if error or not np.isfinite(mean)
+    }
+    if not reasons:
+        return []
+    lines = [f"{len(reasons)} of {len(errors)} candidates."]
+    for reason, count in Counter(reasons.values()).most_common(_ERRORS):
+        first = next(index for index in reasons if reasons[index] == reason)
+        brief = textwrap.shorten(reason, 160, placeholder=" ...")
+        lines.append(f"{count} × {brief} (first with {show_params(table.params[first])})")
+    return lines
+
+
+def _times(search: Any, table: Table) -> list[str]:
+    fitting = np.nan_to_num(table.fit_time) * table.n_done
+    scoring = np.nan_to_num(search.cv_results_["mean_score_time"]) * table.n_done
+    parts = [f"fitting {_seconds(fitting.sum())}", f"scoring {_seconds(scoring.sum())}"]
+    if hasattr(search, "refit_time_"):
+        parts.append(f"refit {_seconds(search.refit_time_)}")
+    elapsed = getattr(search, "_seconds", None)
+    start = "S" if elapsed is None else f"The search took {_seconds(elapsed)}. S"
+    lines = [f"{start}ummed over all fits: {', '.join(parts)}."]
+    spent = fitting + scoring
+    if len(spent) > 1 and spent.sum() > 0:
+        slowest = spent.argmax()
+        share, params = spent[slowest] / spent.sum(), show_params(table.params[slowest])
+        lines.append(f"The costliest candidate took {share:.0%}: {params}")
+    return lines
+
+
+def _seconds(seconds: float) -> str:
+    if seconds >= 120:
+        return f"{seconds / 60:.1f} min"
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
