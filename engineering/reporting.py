@@ -206,7 +206,7 @@ def _range(variable: Variable) -> str:
     kind = variable.kind
     if isinstance(kind, Categorical):
         return f"{len(kind.choices)} choices"
-    step = 1 if isinstance(kind, Integer) else kind.step
+    step = kind.step or (1 if isinstance(kind, Integer) else None)
     return f"{kind.low:g} to {kind.high:g}" + (f" by {step:g}" if step else "")
 
 

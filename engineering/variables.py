@@ -32,7 +32,7 @@ class Variable:
             return "" if known else "NOT A CHOICE"
         if not kind.low <= self.value <= kind.high:
             return "OUT OF BOUNDS"
-        step = 1 if isinstance(kind, Integer) else kind.step
+        step = kind.step or (1 if isinstance(kind, Integer) else None)
         if step is not None and abs(math.remainder(self.value - kind.low, step)) > 1e-6 * step:
             return "OFF THE GRID"
         return ""

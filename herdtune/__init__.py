@@ -10,13 +10,14 @@ if TYPE_CHECKING:
     from herdtune.methods import METHODS
     from herdtune.optimize.minimize import minimize_herd
     from herdtune.optimize.scipy_adapter import scipy_method
-    from herdtune.search import HerdSearchCV, ScoreConstraint
+    from herdtune.search import EarlyStopping, HerdSearchCV, ScoreConstraint
     from herdtune.space import Categorical, Integer, Real
 
 __all__ = [
     "METHODS",
     "Algorithm",
     "Categorical",
+    "EarlyStopping",
     "HerdSearchCV",
     "Integer",
     "Penalty",
@@ -32,6 +33,7 @@ _HOMES = {
     "METHODS": "methods",
     "Algorithm": "algorithms.base",
     "Categorical": "space",
+    "EarlyStopping": "search",
     "HerdSearchCV": "search",
     "Integer": "space",
     "Penalty": "constraints.ranking",
