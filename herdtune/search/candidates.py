@@ -70,7 +70,7 @@ def show_params(params: Mapping[str, Any]) -> str:
 class Reporter:
     """Makes a `Candidate` of each finished trial, prints it if `verbose`, and calls `callback`."""
 
-    def __init__(self, goal: Goal, n_splits: int, callback: Any, verbose: int) -> None:
+    def __init__(self, goal: Goal, n_splits: int, callback: Any, verbose: int, train: bool) -> None:
         if not (callback is None or callable(callback)):
             raise TypeError(
                 f"callback must be one function that takes a candidate; got {callback!r}."
@@ -79,6 +79,7 @@ class Reporter:
         self.stop = False
         self._goal, self._n_splits, self._verbose = goal, n_splits, verbose
         self._callback: Callable[[Candidate], Any] | None = callback
+        self._parts = ["test", "train"] if train else ["test"]
         self._count = 0
         self._best: tuple[float, dict[str, Any] | None] = math.nan, None
 
@@ -115,10 +116,9 @@ class Reporter:
         return replace(candidate, best_score=score, best_params=best and dict(best))
 
     def _means(self, fits: list[Fit]) -> dict[str, float]:
-        parts = ["test", "train"] if any(fit.train is not None for fit in fits) else ["test"]
         columns = {
             f"{part}_{metric}": [self._goal.score(getattr(fit, part), metric) for fit in fits]
-            for part in parts
+            for part in self._parts
             for metric in self._goal.metrics or ["score"]
         }
         columns |= {

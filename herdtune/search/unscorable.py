@@ -18,6 +18,8 @@ from herdtune.search.goal import Goal
 SUSPECT = 2
 #: So many, all failing there alike while other folds have scores, settle it without the dummy.
 CERTAIN = 12
+#: The same for scores that are NaN without an error, and so may have different causes.
+CERTAIN_WITHOUT_ERROR = 20
 
 
 class FoldWatch:
@@ -40,7 +42,8 @@ class FoldWatch:
         if len(failures) == SUSPECT and self._fails_a_dummy(fold):
             raise ValueError(self._message(fold, ", and a dummy model has one only on other folds"))
         # Errors that differ, as in the number of neighbours that they name, are the candidates'.
-        if len(failures) == CERTAIN and self._scored and len(set(failures)) == 1:
+        enough = CERTAIN if failures[0] else CERTAIN_WITHOUT_ERROR
+        if len(failures) == enough and self._scored and len(set(failures)) == 1:
             raise ValueError(self._message(fold, ", though other folds have scores"))
 
     def _fails_a_dummy(self, fold: int) -> bool:
