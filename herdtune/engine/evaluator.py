@@ -1,12 +1,13 @@
 """What the engine needs from a door."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.engine.budget import Budget
+from herdtune.engine.concurrency import Utilisation
 
 
 class Evaluator(ABC):
@@ -36,6 +37,8 @@ class Evaluator(ABC):
     #: Whether the last call of `evaluate` got all its results from the checkpoint. It matters only
     #: if submitted candidates are stored before they are asked for.
     replaying = False
+    #: How busy the workers are, if the evaluator keeps count. The progress bar reports on it.
+    utilisation: Utilisation | None = None
     #: The run's account, to be read only: the generation under way, the clock, what is left.
     budget: Budget
 
@@ -63,6 +66,10 @@ class Evaluator(ABC):
         `expired()` is true, the rest may be left out. Candidates are distinct unless a strategy
         asks for repeats.
         """
+
+    def abandon(self) -> Iterable[tuple[FloatArray, FloatArray]]:
+        """Stop work after an exception, and give the values and rows that were not delivered."""
+        return ()
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
         """Tell which candidates may be evaluated at all; None means all. This costs no budget."""

@@ -1,5 +1,7 @@
 """The progress bar."""
 
+import sys
+
 from herdtune.engine.run import Observer, Run
 
 
@@ -8,12 +10,16 @@ class ProgressBar(Observer):
 
     #: The bar's length; it stands for whichever limit is nearest.
     STEPS = 1000
+    #: Seconds of work after which idle workers are reported without waiting for the end.
+    IDLE_PATIENCE = 30
 
     def __init__(self) -> None:
         from tqdm import tqdm
 
         layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} spent, {remaining} left]"
         self._bar = tqdm(total=self.STEPS, bar_format=layout, miniters=0, smoothing=0)
+        self._run: Run | None = None
+        self._advised = False
 
     def describe(self, run: Run, pending: float) -> str:
         """Return the text beside the bar."""
@@ -32,6 +38,9 @@ class ProgressBar(Observer):
         share = min(1.0, max(used / limit for used, limit in pairs if limit is not None))
         self._bar.set_description_str(self.describe(run, pending), refresh=False)
         self._bar.update(max(0, int(share * self.STEPS) - self._bar.n))
+        self._run = run
+        if (usage := run.evaluator.utilisation) and usage.seconds > self.IDLE_PATIENCE:
+            self._advise()
 
     def generation(self, run: Run) -> bool:
         self.evaluated(run, 0)
@@ -40,3 +49,11 @@ class ProgressBar(Observer):
     def close(self) -> None:
         """Leave the bar in its final state."""
         self._bar.close()
+        self._advise()
+
+    def _advise(self) -> None:
+        run = self._run
+        usage = run and run.evaluator.utilisation
+        if run and usage and not self._advised and (advice := usage.advice(run.concurrency)):
+            self._advised = True
+            self._bar.write(advice, file=sys.stderr)

@@ -127,20 +127,11 @@ class Run:
         # Infinite scores are ordinary here. The user's code gets its own settings back.
         with np.errstate(all="ignore"):
             try:
-                if self._replay:
-                    self._replay.begin()
-                if not self.space.dim:
-                    starts = self.space.decode(np.empty((1, 0)))
-                if starts is not None:
-                    self._start_from(starts)
-                self._check()
-                search(self)
+                status = self._search(search, starts)
                 self._scheduler.drain()
-                self._check()
-                status = Status.CONVERGED
-            except Stop as stop:
-                status = stop.status
-            self._scheduler.drain()
+            except BaseException:
+                self._scheduler.salvage()
+                raise
             if self._replay:
                 self._replay.finish()
         if status in (Status.MAXFEV, Status.MAXTIME) and self._on_target():
@@ -267,6 +258,22 @@ class Run:
         """Return what the history records."""
         fun = math.nan if self.best is None else self.best.row.item(0)
         return State(self.budget.nit, self.budget.nfev, fun, self.archive.maxcv)
+
+    def _search(self, search: Callable[["Run"], None], starts: FloatArray | None) -> Status:
+        try:
+            if self._replay:
+                self._replay.begin()
+            if not self.space.dim:
+                starts = self.space.decode(np.empty((1, 0)))
+            if starts is not None:
+                self._start_from(starts)
+            self._check()
+            search(self)
+            self._scheduler.drain()
+            self._check()
+        except Stop as stop:
+            return stop.status
+        return Status.CONVERGED
 
     def _start_from(self, starts: FloatArray) -> None:
         """Evaluate the user's points and, for those that a guard refuses, admitted ones nearby."""

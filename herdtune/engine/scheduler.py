@@ -2,6 +2,7 @@
 
 import contextvars
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,6 +139,13 @@ class Scheduler:
             except Stop:
                 continue
             del self.pending[0]
+
+    def salvage(self) -> None:
+        """Book what had been finished out of turn when an exception ended the run."""
+        # That exception is the one to report, whatever else is wrong with these results.
+        with suppress(Exception):
+            for values, rows in self._evaluator.abandon():
+                self.book(values, None, rows)
 
     def pay(
         self,

@@ -1,18 +1,23 @@
-"""Spread a batch over joblib's workers, when that is quicker than doing it here."""
+"""Evaluate points here or in a pool's workers, in blocks that suit what a point costs."""
 
 import itertools
 import math
+import operator
+import pickle
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import joblib
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.optimize.objective import Objective, timed
+from herdtune.engine.concurrency import Utilisation
+from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome
-from herdtune.workers.pool import on_dask, results_of, share
+from herdtune.workers.pool import Pool
+from herdtune.workers.tasks import Task, failure_error
 
 
 @dataclass(eq=False)
@@ -21,106 +26,214 @@ class Request:
 
     values: FloatArray
     finished: Callable[[int, Outcome], None]
+    #: How many of its first points have been taken from the queue.
+    taken: int = 0
+
+
+class Block(NamedTuple):
+    """Some consecutive points of a request."""
+
+    request: Request
+    start: int
+    end: int
 
 
 class Dispatcher:
-    """Evaluates batches in blocks, here or in workers, according to what a point costs.
+    """Holds a queue of requests. Where a point is evaluated has no bearing on the search.
 
-    A round trip through joblib takes about 10 ms, which is more than a whole generation of a
-    cheap objective. Where a point is evaluated has no bearing on the search.
+    With several workers every point goes to one, where a crash does no harm. Only a function that
+    has proved both sound and quicker than a round trip is called in this process.
     """
 
-    #: Seconds that workers must be expected to save on a batch.
-    OVERHEAD = 0.015
+    #: Seconds that a round trip to a worker takes.
+    OVERHEAD = 0.002
+    #: The points that workers must have survived before any is evaluated here.
+    PROBATION = 1_000
     #: Seconds of work in one block, after which results are stored and the clock is read.
     BLOCK = 0.25
+    #: The same for a worker of this machine: less, so that all of them end a batch together.
+    WORKER_BLOCK = 0.03
+    #: Blocks handed to the pool for each worker, so that none waits for this process.
+    BACKLOG = 4
 
-    def __init__(self, task: Objective, n_jobs: int | None, concurrency: int | None) -> None:
-        self._concurrency = concurrency
-        self._queue: list[Request] = []
-        self._task, self._n_jobs = task, n_jobs
-        self._workers = 1 if n_jobs == 1 else joblib.effective_n_jobs(n_jobs)
-        self._remote = on_dask(n_jobs)
-        self._shared = share(task, n_jobs)
-        self._worked = 0.0
+    def __init__(
+        self, task: Objective, n_jobs: int | None, concurrency: int | None, timeout: float | None
+    ) -> None:
+        self._task, self._concurrency = task, concurrency
+        self._pool = pool = Pool(task, n_jobs, timeout=timeout)
+        self.utilisation = Utilisation(pool.size)
+        self._queue: deque[Request] = deque()
+        #: The pool's tasks, oldest first.
+        self._sent: dict[Task, Block] = {}
         self._points = 0
-        #: Seconds for one point, by the last two blocks; the lower one discounts hiccups.
+        #: The number of points after which this process may be used.
+        self._probation = math.inf if pool.remote or pool.timeout else self.PROBATION
+        #: Seconds for one point, by the last two blocks; the lower one discounts a chance delay.
         self._costs = (math.inf, math.inf)
-
-    def submit(self, request: Request) -> None:
-        """Queue a request."""
-        self._queue.append(request)
-
-    def wait(self, request: Request, expired: Callable[[], bool]) -> None:
-        """Finish a request, or once `expired()` as much of it as has begun."""
-        if request not in self._queue:
-            return
-        self._queue.remove(request)
-        if self._points and expired():
-            return
-        together = [request]
-        if self._task.vectorized or self._workers > 1:
-            room = (self._concurrency or 0) - len(request.values)
-            while self._queue and (room := room - len(self._queue[0].values)) >= 0:
-                together.append(self._queue.pop(0))
-        ends = list(itertools.accumulate((len(r.values) for r in together), initial=0))
-        done = 0
-
-        def share_out(outcome: Outcome) -> None:
-            nonlocal done
-            start, done = done, done + outcome.n_points
-            for member, (first, last) in zip(together, itertools.pairwise(ends), strict=True):
-                if (low := max(first, start)) < (high := min(last, done)):
-                    member.finished(low - first, outcome.part(low - start, high - start))
-
-        self(np.vstack([member.values for member in together]), share_out, expired)
 
     def __call__(
         self, values: FloatArray, deliver: Callable[[Outcome], None], expired: Callable[[], bool]
     ) -> None:
-        """Deliver the outcomes of `values` in order, stopping early once `expired()`."""
-        if self._task.vectorized and self._workers == 1 and not self._remote:
+        """Evaluate `values` in this process, and deliver their outcomes until `expired()`."""
+        if self._task.vectorized and self._pool.inline:
             self._points += len(values)
             deliver(self._task(values))
             return
         done = 0
         while done < len(values) and not (done and expired()):
-            if self._remote or (self._workers > 1 and self._worth_sending(len(values) - done)):
-                self._send(values[done:], deliver, expired)
-                return
-            block = values if self._task.vectorized else values[done : done + self._block_size()]
+            block = values[done : done + self._block_size(self.BLOCK)]
+            block = values if self._task.vectorized else block
             started = time.perf_counter()
             outcome = self._task(block, deliver)
             self._note(len(block), time.perf_counter() - started)
             deliver(outcome)
             done += len(block)
 
-    def _block_size(self) -> int:
+    def stays_here(self, count: int) -> bool:
+        """Tell whether so many points are best evaluated in this process."""
+        if self._pool.inline:
+            return True
+        if self._points < self._probation:
+            return False
+        cost = min(self._costs)
+        saving = cost * (count - math.ceil(count / self._pool.size))
+        return max(cost, saving) < self.OVERHEAD
+
+    def submit(self, request: Request) -> None:
+        """Queue a request. A vectorised one waits for others to share its call."""
+        self._queue.append(request)
+        if not self._task.vectorized:
+            self._feed()
+
+    def wait(self, request: Request, expired: Callable[[], bool]) -> None:
+        """Finish a request, or once `expired()` as much of it as has begun."""
+        if request in self._queue:
+            self._queue.remove(request)
+            request = self._joined(request) if self._task.vectorized else request
+            self._queue.appendleft(request)
+        while True:
+            if self._points and expired():
+                self._cancel()
+            self._feed(request)
+            if self._queue and self._queue[0] is request and not self._sent_of(request):
+                if self.stays_here(len(request.values) - request.taken):
+                    self._finish_here(self._queue.popleft(), expired)
+                    return
+            elif not self._sent_of(request):
+                return
+            if task := self._pool.wait(self.BLOCK):
+                self._receive(task)
+
+    def close(self) -> None:
+        """Kill what is running, and hand over what had ended."""
+        self._queue.clear()
+        self._pool.close()
+        while task := self._pool.wait(0):
+            # Ctrl-C reaches the workers too, so a crash at this moment is not the point's fault.
+            if (block := self._sent.pop(task, None)) and task.value is not None:
+                block.request.finished(block.start, task.value)
+
+    def _sent_of(self, request: Request) -> bool:
+        return any(block.request is request for block in self._sent.values())
+
+    def _joined(self, first: Request) -> Request:
+        """Return one request for `first` and as many queued ones as `concurrency` has room for."""
+        members, room = [first], (self._concurrency or 0) - len(first.values)
+        while self._queue and (room := room - len(self._queue[0].values)) >= 0:
+            members.append(self._queue.popleft())
+        if len(members) == 1:
+            return first
+        ends = list(itertools.accumulate((len(member.values) for member in members), initial=0))
+
+        def share_out(start: int, outcome: Outcome) -> None:
+            for member, (begin, end) in zip(members, itertools.pairwise(ends), strict=True):
+                if (low := max(begin, start)) < (high := min(end, start + outcome.n_points)):
+                    member.finished(low - begin, outcome.part(low - start, high - start))
+
+        return Request(np.vstack([member.values for member in members]), share_out)
+
+    def _finish_here(self, request: Request, expired: Callable[[], bool]) -> None:
+        def deliver(outcome: Outcome) -> None:
+            request.taken += outcome.n_points
+            request.finished(request.taken - outcome.n_points, outcome)
+
+        self(request.values[request.taken :], deliver, expired)
+
+    def _block_size(self, seconds: float) -> int:
         # Blocks start at one point and double, so a slow objective is found out at once.
-        return max(1, min(self._points, int(self.BLOCK / min(self._costs))))
+        return max(1, min(self._points, int(seconds / min(self._costs))))
 
     def _note(self, count: int, seconds: float) -> None:
-        self._worked += seconds
         self._points += count
         self._costs = self._costs[1], max(seconds, 1e-9) / count
 
-    def _worth_sending(self, count: int) -> bool:
-        if self._worked < self.OVERHEAD:
-            return False
-        cost = min(self._costs)
-        saving = cost * (count - math.ceil(count / self._workers))
-        return saving > self.OVERHEAD or cost > self.BLOCK
+    def _feed(self, awaited: Request | None = None) -> None:
+        """Hand blocks from the front of the queue to the pool."""
+        pool, queue, vectorized = self._pool, self._queue, self._task.vectorized
+        while queue and len(self._sent) < self.BACKLOG * pool.size:
+            request = queue[0]
+            if (vectorized and request is not awaited) or self.stays_here(len(request.values)):
+                return
+            size = math.ceil(len(request.values) / pool.size)
+            if not vectorized:
+                seconds = self.BLOCK if pool.remote else self.WORKER_BLOCK
+                size = 1 if pool.timeout else min(size, self._block_size(seconds))
+            end = min(request.taken + size, len(request.values))
+            try:
+                self._send(Block(request, request.taken, end))
+            except (pickle.PicklingError, TypeError):
+                if self._probation != self.PROBATION:
+                    raise
+                # A function that cannot be sent may stay here for as long as it is quick.
+                self._probation, self._costs = 0, (1e-9, 1e-9)
+                return
+            request.taken = end
+            if end == len(request.values):
+                queue.popleft()
 
-    def _send(
-        self, values: FloatArray, deliver: Callable[[Outcome], None], expired: Callable[[], bool]
-    ) -> None:
-        workers = max(self._workers, 1)
-        seconds = len(values) * min(*self._costs, self.BLOCK)
-        rounds = 1 if self._task.vectorized else math.ceil(seconds / workers / self.BLOCK)
-        first, *rest = np.array_split(values, min(len(values), workers * rounds))
-        blocks = itertools.chain([first], itertools.takewhile(lambda _: not expired(), rest))
-        tasks = (joblib.delayed(timed)(self._shared, block) for block in blocks)
-        with results_of(tasks, n_jobs=self._n_jobs, batch_size=1) as results:
-            for outcome, elapsed in results:
-                self._note(outcome.n_points, elapsed)
-                deliver(outcome)
+    def _send(self, block: Block) -> None:
+        values = block.request.values[block.start : block.end]
+        self._sent[self._pool.submit(operator.call, values, retry=len(values) == 1)] = block
+
+    def _cancel(self) -> None:
+        """Drop all that has not begun."""
+        self._queue.clear()
+        for task in self._pool.cancel():
+            del self._sent[task]
+
+    def _receive(self, task: Task) -> None:
+        """Pass on what came of a task, or raise its error once its neighbours are safe."""
+        earlier = list(itertools.takewhile(lambda other: other is not task, self._sent))
+        if error := self._pass_on(task):
+            self._cancel()
+            neighbours = set(self._sent if task.failure else earlier)
+            while neighbours & self._sent.keys() and (other := self._pool.wait()):
+                self._pass_on(other)
+                self._cancel()
+            raise error
+
+    def _pass_on(self, task: Task) -> BaseException | None:
+        """Give a task's outcome to its request, and return the error that should end the run."""
+        request, start, end = self._sent.pop(task)
+        self.utilisation.add(task.seconds)
+        if task.exception is not None:
+            return task.exception
+        if task.failure is None:
+            self._note(end - start, task.seconds)
+            request.finished(start, task.value)
+            return None
+        self._probation = math.inf
+        if end - start > 1:  # Find out which point was to blame.
+            for place in range(start, end):
+                self._send(Block(request, place, place + 1))
+            return None
+        self._points += 1
+        point = self._task.describe(request.values[start:end])
+        error = failure_error(task.failure, f"The evaluation at {point} failed. {task.message}")
+        text = f"{type(error).__name__}: {error}"
+        request.finished(start, Outcome.failed(len(self._task.constraints), text, task.failure))
+        error.add_note(
+            "With on_error='skip' the run would go on. With a checkpoint the failure is stored, "
+            "and the same call continues past it."
+        )
+        return None if self._task.skip_errors else error

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -47,6 +47,7 @@ class FunctionEvaluator(Evaluator):
         journal: Journal | None = None,
         *,
         concurrency: int | None = None,
+        timeout: float | None = None,
     ) -> None:
         self._constraints = objective.constraints
         self.constrained, self.vectorized = bool(self._constraints), objective.vectorized
@@ -59,26 +60,41 @@ class FunctionEvaluator(Evaluator):
         if self.constrained:
             self._use(Layout(self._constraints, [None] * len(self._constraints)))
         self._plain = journal is None and not (self.constrained or objective.skip_errors)
-        self._dispatcher = Dispatcher(self.guards.rest, n_jobs, concurrency)
+        self._dispatcher = Dispatcher(self.guards.rest, n_jobs, concurrency, timeout)
+        self.utilisation = self._dispatcher.utilisation
         self._journal = journal
-        self._submitted: dict[int, _Job] = {}
+        #: The jobs that have not been delivered, by the identity of their array.
+        self._jobs: dict[int, _Job] = {}
         #: How often each candidate has been asked for, which numbers its records in the journal.
         self._asked: Counter[bytes] = Counter()
 
     def submit(self, values: FloatArray) -> None:
-        self._submitted[id(values)] = self._start(values)
+        self._start(values)
 
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
     ) -> None:
-        if self._plain and not self._submitted:
+        if self._plain and not self._jobs and self._dispatcher.stays_here(len(values)):
             self._dispatcher(values, lambda outcome: deliver(outcome.objective), expired)
             return
-        job = self._submitted.pop(id(values), None) or self._start(values)
+        job = self._jobs.get(id(values)) or self._start(values)
         self.replaying, job.deliver = not job.requests, deliver
         self._flush(job)
         for request in job.requests:
             self._dispatcher.wait(request, expired)
+        del self._jobs[id(values)]
+
+    def abandon(self) -> Iterator[tuple[FloatArray, FloatArray]]:
+        for job in self._jobs.values():
+            job.deliver = None
+        self.close()
+        for job in self._jobs.values():
+            for start, outcome in job.outcomes.items():
+                yield job.values[start:], self._rows(outcome)
+
+    def close(self) -> None:
+        """Free the workers."""
+        self._dispatcher.close()
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
         return self.guards.admit(values) if self.has_guards else None
@@ -103,6 +119,7 @@ class FunctionEvaluator(Evaluator):
     def _start(self, values: FloatArray) -> _Job:
         """Read what is stored of some candidates, and queue the rest."""
         job, folds = _Job(values), [0] * len(values)
+        self._jobs[id(values)] = job
         if self._journal is not None:
             for place, key in enumerate(row_keys(values)):
                 folds[place] = self._asked[key]

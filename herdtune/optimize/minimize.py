@@ -26,7 +26,7 @@ from herdtune.optimize.objective import Objective
 from herdtune.optimize.results import Callback, attach_result, final_result
 from herdtune.space.bounds import space_from_bounds
 from herdtune.strategies.auto import Auto
-from herdtune.workers.pool import check_n_jobs
+from herdtune.workers.pool import Pool, check_n_jobs
 
 
 def minimize_herd(
@@ -110,7 +110,7 @@ def minimize_herd(
     vectorized : bool, default False
         The functions take many points at once, shaped (n_variables, n_points).
     n_jobs : int, optional
-        The number of joblib workers; -1 for all cores. They are used when they save time.
+        The number of joblib workers; -1 for all cores.
     concurrency : int or "auto", optional
         How many evaluations should be able to run at once; "auto" is the number of workers. With
         `vectorized` it is the number of points to aim for in a call. It steers the search.
@@ -176,8 +176,7 @@ def minimize_herd(
     starts = None if x0 is None else space.values_of(x0, "x0")[None]
     n_jobs, generator = check_n_jobs(n_jobs), as_generator(rng)
     noisy, concurrency = as_flag("noisy", noisy), as_concurrency(concurrency, n_jobs)
-    if timeout is not None:
-        raise NotImplementedError("timeout needs a pool of workers that can be killed.")
+    Pool(None, n_jobs, timeout=timeout)  # It starts nothing, but refuses what it could not enforce.
     observers: list[Observer] = [] if callback is None else [Callback(callback)]
 
     with ExitStack() as stack:
@@ -198,7 +197,10 @@ def minimize_herd(
             generator = journal.begin(None if rng is None else generator, steering)
         if verbose:
             observers.append(stack.enter_context(closing(ProgressBar())))
-        evaluator = FunctionEvaluator(objective, n_jobs, journal, concurrency=concurrency)
+        evaluator = FunctionEvaluator(
+            objective, n_jobs, journal, concurrency=concurrency, timeout=timeout
+        )
+        stack.callback(evaluator.close)
         run = Run(
             space,
             evaluator,

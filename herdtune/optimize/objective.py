@@ -3,7 +3,6 @@
 This is the code that runs in the workers, so it imports as little as it can.
 """
 
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -159,9 +158,3 @@ class Objective:
                         "keep_feasible=True)."
                     )
                     return
-
-
-def timed(task: Callable[[FloatArray], Any], values: FloatArray) -> tuple[Any, float]:
-    """Return a task's result and the seconds that it took."""
-    started = time.perf_counter()
-    return task(values), time.perf_counter() - started

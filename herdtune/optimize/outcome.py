@@ -27,10 +27,9 @@ class Outcome(NamedTuple):
         return len(self.objective)
 
     @classmethod
-    def failed(cls, count: int, n_constraints: int, error: str, failure: str) -> "Outcome":
-        """Return the outcome of points whose process was lost."""
-        errors = dict.fromkeys(range(count), error)
-        return cls(np.full((count, 1), np.nan), [None] * n_constraints, errors, failure)
+    def failed(cls, n_constraints: int, error: str, failure: str) -> "Outcome":
+        """Return the outcome of a point whose process was lost."""
+        return cls(np.full((1, 1), np.nan), [None] * n_constraints, {0: error}, failure)
 
     def part(self, start: int, end: int) -> "Outcome":
         """Return the outcome of some of the points."""

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import Any
 
 import numpy as np
@@ -124,7 +124,7 @@ def evaluate(
     distinct, inverse = distinct_rows(values)
     parts: list[FloatArray] = []
     display = tqdm(total=len(distinct), desc=progress, smoothing=0) if progress else nullcontext()
-    with display as bar:
+    with closing(evaluator), display as bar:
 
         def deliver(rows: FloatArray) -> None:
             parts.append(rows[:, 0])

@@ -1,10 +1,14 @@
 """Real processes: workers, kill -9 and Ctrl-C."""
 
+import itertools
 import os
 import signal
+import threading
+import time
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from joblib.externals.loky import BrokenProcessPool
 
 from herdtune import minimize_herd, read_checkpoint
@@ -76,17 +80,95 @@ def test_an_exception_in_a_worker_keeps_its_type(eager):
         minimize_herd(lambda x: 1 / (os.getpid() == here), BOX, n_jobs=2, **HERD)
 
 
-def test_a_dead_worker_is_explained_and_the_journal_survives(eager, tmp_path):
-    here, path, fuse = os.getpid(), tmp_path / "run.db", tmp_path / "fuse"
+def test_a_point_that_kills_its_worker_is_named_and_does_not_block_the_checkpoint(tmp_path):
+    path, log = tmp_path / "run.db", tmp_path / "log"
 
     def fragile(x):
-        return os._exit(1) if os.getpid() != here and fuse.exists() else x @ x
+        with log.open("a") as file:
+            file.write(f"{x.tolist()}\n")
+        return os._exit(1) if x.tolist() == [1, 2, 3] else x @ x
 
-    def light_fuse(state):
-        fuse.write_text(str(state.nfev))
+    settings = {"n_jobs": 2, "checkpoint": path, "x0": [1, 2, 3], **HERD}
+    with pytest.raises(BrokenProcessPool, match=r"x = \[1.0, 2.0, 3.0\]") as caught:
+        minimize_herd(fragile, BOX, **settings)
+    assert caught.value.result.nfev == len(read_checkpoint(path)) == 1
+    with pytest.warns(RuntimeWarning, match="1 of 60"):
+        resumed = minimize_herd(fragile, BOX, **settings)
+    assert log.read_text().count("[1.0, 2.0, 3.0]") == 2
+    calm = minimize_herd(
+        lambda x: np.nan if x[2] == 3 and x[0] == 1 else x @ x, BOX, x0=[1, 2, 3], **HERD
+    )
+    np.testing.assert_equal(resumed.history.tolist(), calm.history.tolist())
 
-    with pytest.raises(BrokenProcessPool, match="A worker died"):
-        minimize_herd(fragile, BOX, n_jobs=2, checkpoint=path, callback=light_fuse, **HERD)
-    assert len(read_checkpoint(path)) == int(fuse.read_text()) > 10
-    resumed = minimize_herd(fragile, BOX, checkpoint=path, **HERD)
-    assert resumed.fun == minimize_herd(fragile, BOX, **HERD).fun
+
+@pytest.mark.parametrize(
+    ("fate", "settings"),
+    [
+        (os._exit, {"n_jobs": 2}),
+        (time.sleep, {"timeout": 1}),
+        (time.sleep, {"timeout": 1, "vectorized": True}),
+    ],
+)
+def test_a_lost_point_is_skipped_and_its_neighbours_lose_nothing(fate, settings, tmp_path):
+    points = []
+    minimize_herd(lambda x: points.append(x) or x @ x, BOX, **HERD)
+    doomed = points[47][0]
+
+    def fun(x, fate):
+        if fate and np.any(x[0] == doomed):
+            fate(99)
+        return np.where(x[0] == doomed, np.nan, np.sum(x**2, axis=0))
+
+    path = tmp_path / "run.db"
+    with pytest.warns(RuntimeWarning, match=f"1 of 60 .*{doomed}"):
+        result = minimize_herd(
+            fun, BOX, args=fate, on_error="skip", checkpoint=path, **settings, **HERD
+        )
+    np.testing.assert_array_equal(result.history, minimize_herd(fun, BOX, args=0, **HERD).history)
+    failures = read_checkpoint(path)["failure"].dropna().tolist()
+    assert failures == ["timeout" if "timeout" in settings else "crash"]
+
+
+def test_a_timeout_raises_by_default_and_is_refused_where_nothing_can_be_killed(tmp_path):
+    with pytest.raises(TimeoutError, match=r"x = \[1.0, 2.0, 3.0\]"):
+        minimize_herd(lambda x: time.sleep(99), BOX, x0=[1, 2, 3], timeout=0.1)
+    with parallel_config(backend="threading"), pytest.raises(ValueError, match="threading"):
+        minimize_herd(sum, BOX, n_jobs=2, timeout=1, checkpoint=tmp_path / "run.db")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_quick_function_comes_back_to_this_process():
+    here = []
+    minimize_herd(lambda x: here.append(x) or x @ x, BOX, n_jobs=2, **HERD | {"maxfev": 2000})
+    assert 0 < len(here) <= 1000
+
+
+def test_a_quick_function_need_not_be_picklable():
+    lock = threading.Lock()
+    assert minimize_herd(lambda x: lock.locked() + x @ x, BOX, n_jobs=2, **HERD).nfev == 60
+
+
+def test_results_that_overtook_an_interrupted_point_count(tmp_path):
+    others = threading.Semaphore(0)
+    order = itertools.count()
+
+    def fun(x):
+        if next(order) == 0:
+            for _ in range(4):
+                others.acquire()
+            raise KeyboardInterrupt
+        others.release()
+        return x @ x
+
+    with parallel_config(backend="threading"), pytest.raises(KeyboardInterrupt) as caught:
+        minimize_herd(fun, BOX, n_jobs=2, checkpoint=tmp_path / "run.db", **HERD)
+    stored, result = read_checkpoint(tmp_path / "run.db"), caught.value.result
+    assert result.nfev == len(stored) >= 3 and result.fun == stored["fun"].min()
+
+
+@pytest.mark.parametrize(("n_jobs", "idle"), [(1, False), (16, True)])
+def test_verbose_names_concurrency_when_workers_are_idle(n_jobs, idle, capsys):
+    settings = HERD | {"pop_size": 4, "maxfev": 12, "verbose": 1}
+    with parallel_config(backend="threading"):
+        minimize_herd(lambda x: time.sleep(0.01) or 1.0, BOX, n_jobs=n_jobs, **settings)
+    assert ('concurrency="auto"' in capsys.readouterr().err) == idle
