@@ -8,10 +8,11 @@ from types import MappingProxyType
 from typing import Any
 
 from herdtune._checks import as_count, suggestion
+from herdtune._size import check_batch, check_variables
 from herdtune.algorithms import PUBLISHED
 from herdtune.algorithms.adaptive import Adaptive
 from herdtune.algorithms.base import Algorithm
-from herdtune.engine.herd import check_fits_memory, evolve
+from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
@@ -72,12 +73,13 @@ class Plan:
     @classmethod
     def of(cls, method: Any, options: Any, pop_size: Any, dim: int, polish: bool) -> "Plan":
         """Validate the user's arguments."""
+        check_variables(dim)
         found = find_method(method)
         label = repr(method) if isinstance(method, str) else found.__name__
         instance = _build(found, label, options)
         if pop_size is not None:
             pop_size = as_count(f"pop_size for method {label}", pop_size, instance.min_pop_size())
-            check_fits_memory(pop_size, dim)
+            check_batch("pop_size", pop_size, dim)
         return cls(instance, pop_size, polish)
 
     def __call__(self, run: Run) -> None:

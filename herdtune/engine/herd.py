@@ -1,7 +1,5 @@
 """The loop between an ask/tell algorithm and a run."""
 
-import os
-
 import numpy as np
 
 from herdtune._typing import FloatArray
@@ -71,17 +69,3 @@ def evolve(run: Run, algorithm: Algorithm, pop_size: int | None) -> None:
         if not herd.step(run.budget.progress):
             # Repeats are free, so a collapsed herd would spin for ever. Look elsewhere meanwhile.
             run.evaluate(run.fresh_points(pop_size))
-
-
-def check_fits_memory(pop_size: int, dim: int) -> None:
-    """Refuse a herd whose arrays the machine cannot hold."""
-    needed = pop_size * (dim + 4) * 8 * 12  # about a dozen arrays are alive at once
-    try:
-        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # no such call on Windows
-        available = 2**40
-    if needed > available:
-        raise ValueError(
-            f"pop_size={pop_size} with {dim} variables needs about {needed / 2**30:,.0f} GiB of "
-            f"memory, and this machine has {available / 2**30:,.0f}. Choose a smaller pop_size."
-        )

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from herdtune._checks import as_choice, as_flag, as_generator, as_number
+from herdtune._keywords import explain_keywords
+from herdtune._size import check_batch
 from herdtune._typing import Seed
 from herdtune.algorithms.base import Algorithm
 from herdtune.checkpoints.journal import open_journal
@@ -24,11 +26,27 @@ from herdtune.optimize.evaluator import FunctionEvaluator
 from herdtune.optimize.failures import warn
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.results import Callback, attach_result, final_result
-from herdtune.space.bounds import space_from_bounds
+from herdtune.space.bounds import space_with_start
 from herdtune.strategies.auto import Auto
 from herdtune.workers.pool import Pool, check_n_jobs
 
+_STOPPING = "End a run with maxfev, target or patience."
+_OPERATORS = "Choose a method, and give its parameters in options."
+#: What to write for the keywords of SciPy's `differential_evolution` that we lack.
+SCIPY_KEYWORDS = {
+    "func": "Use fun.",
+    "popsize": "Use pop_size, which is a number of points and not a multiplier.",
+    "seed": "Use rng.",
+    "workers": "Use n_jobs.",
+    "disp": "Use verbose.",
+    "init": "Use x0 for a starting point, and pop_size for the size of the first herd.",
+    "updating": "Leave it out; concurrency sets how many points are evaluated at once.",
+    **dict.fromkeys(["tol", "atol"], _STOPPING),
+    **dict.fromkeys(["strategy", "mutation", "recombination"], _OPERATORS),
+}
 
+
+@explain_keywords(SCIPY_KEYWORDS)
 def minimize_herd(
     fun: Callable[..., Any],
     bounds: Any,
@@ -65,9 +83,10 @@ def minimize_herd(
     ----------
     fun : callable
         ``fun(x, *args)`` returns one number. A value that is NaN, infinite or masked fails.
-    bounds : sequence, dict or scipy.optimize.Bounds
-        For each variable a finite ``(low, high)`` pair, `Real`, `Integer` or `Categorical`.
-        With a dict of names, ``x`` is a dict everywhere. Equal bounds fix a variable.
+    bounds : sequence, dict, DataFrame or scipy.optimize.Bounds
+        For each variable a ``(low, high)`` pair, `Real`, `Integer` or `Categorical`.
+        With a dict of names, ``x`` is a dict everywhere. Equal bounds fix a variable. With `x0`,
+        the ends of a pair may be None or infinite, and `bounds` itself None.
     args : tuple, optional
         Further arguments of `fun`.
     method : str or subclass of Algorithm, default "auto"
@@ -76,7 +95,7 @@ def minimize_herd(
         The method's parameters.
     pop_size : int, optional
         The number of points in the herd (not a multiplier, as SciPy's ``popsize`` is).
-    x0 : array or dict, optional
+    x0 : array, dict or Series, optional
         A point to evaluate first. It must be within the bounds, and is rounded to the grid.
     integrality : array of bool, optional
         Which variables are integers.
@@ -161,7 +180,7 @@ def minimize_herd(
     """
     if not callable(fun):
         raise TypeError(f"fun must be callable; got {fun!r}.")
-    space = space_from_bounds(bounds, integrality)
+    space, starts = space_with_start(bounds, integrality, x0)
     objective = Objective(
         fun,
         tuple(args) if isinstance(args, tuple | list) else (args,),
@@ -173,9 +192,9 @@ def minimize_herd(
     plan = Plan.of(method, options, pop_size, space.dim, _wants_polish(polish, method))
     limits = Limits(maxfev, maxiter, maxtime, target, patience)
     handling, eq_tol = check_handling(constraint_handling), as_number("eq_tol", eq_tol, 0)
-    starts = None if x0 is None else space.values_of(x0, "x0")[None]
     n_jobs, generator = check_n_jobs(n_jobs), as_generator(rng)
     noisy, concurrency = as_flag("noisy", noisy), as_concurrency(concurrency, n_jobs)
+    check_batch("concurrency", concurrency or 1, space.dim)
     Pool(None, n_jobs, timeout=timeout)  # It starts nothing, but refuses what it could not enforce.
     observers: list[Observer] = [] if callback is None else [Callback(callback)]
 

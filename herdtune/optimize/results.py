@@ -13,6 +13,7 @@ from herdtune.constraints.ranking import VALUE
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Status
 from herdtune.optimize.evaluator import FunctionEvaluator
+from herdtune.space.unbounded import Unbounded
 
 
 def intermediate_result(run: Run) -> OptimizeResult:
@@ -63,15 +64,29 @@ def final_result(run: Run, evaluator: FunctionEvaluator, status: Status) -> Opti
             f"No feasible point was found; the least violating one misses a constraint by "
             f"{result.maxcv:.3g}. {message}"
         )
-    cut_short = status in (Status.INTERRUPTED, Status.ERROR)
+    unsound = status in (Status.INTERRUPTED, Status.ERROR)
+    if (runaway := _runaway(run)) is not None:
+        unsound = True
+        message = f"The problem seems to be unbounded: {runaway}. {message}"
     result.update(
-        success=math.isfinite(result.fun) and result.maxcv == 0 and not cut_short,
+        success=math.isfinite(result.fun) and result.maxcv == 0 and not unsound,
         status=int(status),
         message=message,
         constr=constr,
         history=run.history.ending_with(*run.state()),
     )
     return result
+
+
+def _runaway(run: Run) -> str | None:
+    """Say which variable of the best point, if any, is as far out as the search goes."""
+    space = run.space
+    for column, value in enumerate(() if run.best is None else run.best.values.tolist()):
+        dimension = space.dimensions[column]
+        if isinstance(dimension, Unbounded) and dimension.at_open_end(value):
+            name = f"x[{space.names[column] if space.names else column!r}]"
+            return f"{name} went to {value:.3g}, as far as an open bound is searched"
+    return None
 
 
 def attach_result(error: BaseException, run: Run, evaluator: FunctionEvaluator) -> None:

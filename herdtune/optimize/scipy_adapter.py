@@ -2,14 +2,16 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
-from herdtune._checks import suggestion
-from herdtune.optimize.minimize import minimize_herd
+from herdtune._keywords import advice
+from herdtune.optimize.minimize import SCIPY_KEYWORDS, minimize_herd
 from herdtune.optimize.results import wants_intermediate_result
+from herdtune.space.bounds import as_pairs
 
 #: What SciPy passes for gradient methods; a herd has no use for them.
 _IGNORED = {"jac", "hess", "hessp", "tol"}
@@ -26,10 +28,10 @@ def scipy_method(
 ) -> OptimizeResult:
     """Run `minimize_herd` as the ``method`` of :func:`scipy.optimize.minimize`.
 
-    Finite ``bounds`` are required. ``options`` holds keyword arguments of `minimize_herd`, and
-    ``disp`` stands for ``verbose``. Derivatives and ``tol`` are ignored. As elsewhere in
-    ``minimize``, a callback gets the best ``x`` unless its parameter is called
-    ``intermediate_result``, and an ``x0`` outside the bounds is moved onto them.
+    ``options`` holds keyword arguments of `minimize_herd`, and ``disp`` stands for ``verbose``.
+    Derivatives and ``tol`` are ignored. As elsewhere in ``minimize``, bounds may be open or left
+    out, and an ``x0`` outside them is moved onto them. A callback gets the best ``x`` unless its
+    parameter is called ``intermediate_result``, and only ``StopIteration`` from it ends the run.
 
     Examples
     --------
@@ -39,10 +41,13 @@ def scipy_method(
     >>> result.x.round(3)
     array([1., 1.])
     """
-    if bounds is None:
-        raise ValueError("herdtune searches a box: pass finite bounds to minimize.")
-    if isinstance(bounds, Bounds):
-        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
+    if bounds is not None:
+        bounds = as_pairs(bounds)
+        bounds = bounds * np.size(x0) if len(bounds) == 1 else bounds
+        x0 = _inside(x0, bounds)
+    # With jac=True SciPy wraps fun in a cache, which can take neither batches nor threads.
+    if getattr(options.get("jac"), "__self__", None) is fun and hasattr(fun, "fun"):
+        fun = partial(_value_only, fun.fun)
     if "disp" in options:
         options["verbose"] = options.pop("disp")
     known = inspect.signature(minimize_herd).parameters
@@ -50,16 +55,27 @@ def scipy_method(
     options = {k: v for k, v in options.items() if k not in _IGNORED and v is not None}
     for name in options:
         if name not in known:
-            raise ValueError(f"herdtune has no option {name!r}.{suggestion(name, known)}")
-    if callback is not None and not wants_intermediate_result(callback):
-        options["callback"] = lambda result: callback(result.x)
+            hint = advice(name, known, SCIPY_KEYWORDS)
+            raise ValueError(f"herdtune has no option {name!r}.{hint}")
+    if callback is not None:
+        options["callback"] = partial(_report, callback, wants_intermediate_result(callback))
+    return minimize_herd(fun, bounds, args=args, x0=x0, **options)
+
+
+def _value_only(fun: Callable[..., Any], x: Any, *args: Any) -> Any:
+    return fun(x, *args)[0]
+
+
+def _report(callback: Callable[..., Any], wants_result: bool, result: OptimizeResult) -> None:
+    if wants_result:
+        callback(intermediate_result=result)
     else:
-        options["callback"] = callback
-    return minimize_herd(fun, bounds, args=args, x0=_inside(x0, bounds), **options)
+        callback(result.x)
 
 
-def _inside(x0: Any, bounds: Any) -> Any:
+def _inside(x0: Any, bounds: list[Any]) -> Any:
     try:
-        return np.clip(x0, *np.asarray(bounds, dtype=float).T)
+        lower, upper = np.asarray(bounds, dtype=float).T  # None becomes NaN, which fmax ignores
+        return np.where(np.isnan(x0), x0, np.fmin(np.fmax(x0, lower), upper))
     except (TypeError, ValueError):  # not plain pairs; minimize_herd judges those
         return x0

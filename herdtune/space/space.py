@@ -76,11 +76,10 @@ class Space:
 
     @property
     def size(self) -> float:
-        """The number of distinct candidates; inf if any dimension is a continuum."""
-        if self.continuous.any():
-            return math.inf
+        """The number of distinct candidates; inf for a continuum, or more than a float holds."""
         sizes = ([self.dimensions[c].size for c in columns] for columns in self._branch_columns())
-        return sum(math.prod(branch) for branch in sizes)
+        total = sum(math.prod(map(float, branch)) for branch in sizes)
+        return total if total == math.inf else int(total)
 
     def uniform(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draw `count` points uniformly from the box."""

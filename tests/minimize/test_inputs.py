@@ -1,12 +1,15 @@
 """Bad input fails at once and names its cause; ordinary variety just works."""
 
+import inspect
+import re
 import subprocess
 import sys
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, differential_evolution
 
 from herdtune import Algorithm, Categorical, Integer, Penalty, Real, minimize_herd
 
@@ -46,6 +49,19 @@ BOX = [(-1, 1)] * 2
         ({"patience": 0}, "patience"),
         ({"pop_size": 1, "method": "who"}, "pop_size for method 'who' must be at least"),
         ({"pop_size": 10**12}, "memory"),
+        ({"concurrency": 10**12}, "smaller concurrency"),
+        ({"concurrency": 0}, "concurrency must be at least 1"),
+        ({"concurrency": "all"}, "'auto'"),
+        ({"timeout": 0}, "timeout"),
+        ({"noisy": "yes"}, "noisy"),
+        ({"bounds": [(0, 1)] * 100_001}, "at most 100,000"),
+        ({"bounds": {"a": Real(0, 1, shape=(10**5, 10**5))}}, "10,000,000,000 variables"),
+        ({"bounds": pd.DataFrame(np.eye(3))}, "two columns"),
+        ({"bounds": [(0, None)], "x0": [np.inf]}, "not finite"),
+        ({"bounds": [(np.inf, None)], "x0": [1]}, "not a finite range"),
+        ({"seed": 0, "popsize": 5}, "Use rng.\n.*Use pop_size"),
+        ({"maxfevs": 5}, "'maxfevs'. Did you mean 'maxfev'"),
+        ({"constraints": NonlinearConstraint(sum, [0] * 2, 1, keep_feasible=[1] * 3)}, "3 flags"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"rng": "seed"}, "rng must be"),
         ({"rng": -1}, "rng must be"),
@@ -128,6 +144,7 @@ def test_wrong_batch_shape(fun, pop_size):
         Bounds([-1, -1], 1),
         ((np.int8(-1), np.int64(1)), [-1.0, 1.0]),
         [Real(-1, 1), (-1, 1)],
+        pd.DataFrame({"low": [-1, -1], "high": [1.0, 1.0]}, index=["a", "b"]),
     ],
 )
 def test_forms_of_bounds(bounds, bowl):
@@ -156,6 +173,26 @@ def test_spellings_of_a_method(spelling, name, bowl):
         minimize_herd(bowl, BOX, method=m, maxfev=250, rng=0) for m in (spelling, name)
     )
     assert first.fun == second.fun
+
+
+def test_a_series_is_matched_by_its_labels():
+    x0, pairs = pd.Series({"b": 2.5, "a": 0.5}), {"a": (0, 1), "b": (2, 3)}
+    assert minimize_herd(lambda x: 0, pairs, x0=x0, maxfev=1).x == {"a": 0.5, "b": 2.5}
+    assert minimize_herd(sum, pd.DataFrame(pairs).T, x0=x0, maxfev=1).x.tolist() == [0.5, 2.5]
+    assert minimize_herd(sum, [(0, 3)] * 2, x0=x0, maxfev=1).x.tolist() == [2.5, 0.5]
+
+
+def test_every_keyword_of_differential_evolution_works_or_names_ours():
+    ours = inspect.signature(minimize_herd).parameters
+    for name in {*inspect.signature(differential_evolution).parameters, "seed"} - set(ours):
+        with pytest.raises(TypeError, match=name) as caught:
+            minimize_herd(sum, BOX, **{name: 1})
+        advice = str(caught.value).partition("'.")[2]
+        assert "Did you" not in advice and set(re.findall(r"\w+", advice)) & set(ours)
+
+
+def test_more_whole_number_combinations_than_a_float_can_count():
+    assert minimize_herd(sum, [Integer(0, 10**6)] * 400, maxfev=20, rng=0).nfev == 20
 
 
 def test_args_and_integrality():

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from scipy.optimize import Bounds, minimize, rosen, rosen_der
 
@@ -38,11 +39,46 @@ def test_both_forms_of_callback():
     assert old and old == [state.x.tolist() for state in new]
 
 
+@pytest.mark.parametrize("callback", [lambda xk: True, lambda intermediate_result: True])
+def test_what_a_callback_returns_is_ignored(callback):
+    result = minimize(rosen, [0, 0], method=scipy_method, callback=callback, options=OPTIONS)
+    assert result.nfev == 600
+
+
+def test_stop_iteration_from_a_callback_ends_the_run():
+    result = minimize(rosen, [0, 0], method=scipy_method, callback=lambda xk: next(iter(())))
+    assert (result.status, result.nit) == (6, 1)
+
+
+@pytest.mark.parametrize(
+    "bounds", [None, [(0, None)] * 2, [(None, 5), (0, np.inf)], [(0, 2)], Bounds(0, np.inf)]
+)
+def test_scipys_forms_of_bounds(bounds):
+    result = minimize(rosen, [-1.2, 1], method=scipy_method, bounds=bounds, options=OPTIONS)
+    assert result.x == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_function_that_returns_its_gradient_too(vectorized):
+    options = {**OPTIONS, "vectorized": vectorized}
+    result = minimize(
+        lambda x: (rosen(x), None), [0, 0], jac=True, method=scipy_method, options=options
+    )
+    assert result.x == pytest.approx([1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("limit", [lambda x, a, b: a - b * x[0], lambda x, p: p[0] - p[1] * x[0]])
+def test_a_dicts_args_may_be_an_array(limit):
+    constraint = {"type": "ineq", "fun": limit, "args": np.array([1.0, 2.0])}
+    result = minimize(rosen, [0, 0], method=scipy_method, constraints=constraint, options=OPTIONS)
+    assert result.x == pytest.approx([0.5, 0.25], abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({}, "finite bounds"),
-        ({"bounds": [(0, None)] * 2}, "finite bounds"),
+        ({"bounds": [(0, 1)] * 3}, "x0 has 2 entries, but there are 3"),
+        ({"options": {"workers": 2}}, "Use n_jobs"),
         ({"bounds": [(0, 1)] * 2, "options": {"maxfe": 5}}, "Did you mean 'maxfev'"),
     ],
 )

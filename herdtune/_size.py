@@ -1,0 +1,48 @@
+"""The limits of size. They are checked before anything is evaluated."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+#: The most variables. An array counts with each of its numbers.
+MAX_VARIABLES = 100_000
+#: About how many arrays as large as the herd are alive at once.
+HERD_COPIES = 12
+
+#: Where a container's limit on memory stands, under cgroups version 2 and version 1.
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_variables(count: int) -> None:
+    """Refuse more variables than any method here could search."""
+    if count > MAX_VARIABLES:
+        raise ValueError(
+            f"There are {count:,} variables, and herdtune takes at most {MAX_VARIABLES:,}. A "
+            "problem of that size needs a method that uses derivatives."
+        )
+
+
+def check_batch(name: str, count: int, dim: int) -> None:
+    """Refuse `count` points at a time, as the argument `name` asks, if memory cannot hold them."""
+    needed = count * (dim + 4) * 8 * HERD_COPIES
+    if needed > (available := available_memory()):
+        raise ValueError(
+            f"{name}={count} with {dim} variables needs about {needed / 2**30:,.1f} GiB of "
+            f"memory, and this process may use {available / 2**30:,.1f}. Choose a smaller {name}."
+        )
+
+
+def available_memory() -> float:
+    """Return the bytes that the machine, the container and the process's own limit all allow."""
+    limits = [2.0**40]
+    with suppress(AttributeError, ImportError, ValueError):  # Windows has neither call.
+        import resource
+
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+        limits.append(math.inf if address_space == resource.RLIM_INFINITY else address_space)
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # There is no such file, or it says "max".
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
