@@ -9,6 +9,10 @@ from pathlib import Path
 MAX_VARIABLES = 100_000
 #: About how many arrays as large as the herd are alive at once.
 HERD_COPIES = 12
+#: The bytes that a method needs for each variable, beyond a herd whose size the user sets.
+BYTES_PER_VARIABLE, SURROGATE_BYTES_PER_VARIABLE = 10_000, 40_000
+#: A need for fewer bytes than this is not worth a look at the limits.
+NEGLIGIBLE = 2**26
 
 #: Where a container's limit on memory stands, under cgroups version 2 and version 1.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -26,10 +30,22 @@ def check_variables(count: int) -> None:
 def check_batch(name: str, count: int, dim: int) -> None:
     """Refuse `count` points at a time, as the argument `name` asks, if memory cannot hold them."""
     needed = count * (dim + 4) * 8 * HERD_COPIES
-    if needed > (available := available_memory()):
+    _check_memory(needed, f"{name}={count} with {dim} variables", f"Choose a smaller {name}.")
+
+
+def check_method(label: str, dim: int, surrogate: bool) -> None:
+    """Refuse a method whose own arrays memory cannot hold."""
+    check_variables(dim)
+    needed = dim * (SURROGATE_BYTES_PER_VARIABLE if surrogate else BYTES_PER_VARIABLE)
+    remedy = "Choose another method." if surrogate else "Search fewer variables."
+    _check_memory(needed, f"Method {label} with {dim} variables", remedy)
+
+
+def _check_memory(needed: int, subject: str, remedy: str) -> None:
+    if needed > NEGLIGIBLE and needed > (available := available_memory()):
         raise ValueError(
-            f"{name}={count} with {dim} variables needs about {needed / 2**30:,.1f} GiB of "
-            f"memory, and this process may use {available / 2**30:,.1f}. Choose a smaller {name}."
+            f"{subject} needs about {needed / 2**30:,.1f} GiB of memory, and this process may use "
+            f"{available / 2**30:,.1f}. {remedy}"
         )
 
 

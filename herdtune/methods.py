@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from herdtune._checks import as_count, suggestion
-from herdtune._size import check_batch, check_variables
+from herdtune._size import check_batch, check_method
 from herdtune.algorithms import PUBLISHED
 from herdtune.algorithms.adaptive import Adaptive
 from herdtune.algorithms.base import Algorithm
@@ -73,10 +73,10 @@ class Plan:
     @classmethod
     def of(cls, method: Any, options: Any, pop_size: Any, dim: int, polish: bool) -> "Plan":
         """Validate the user's arguments."""
-        check_variables(dim)
         found = find_method(method)
         label = repr(method) if isinstance(method, str) else found.__name__
         instance = _build(found, label, options)
+        check_method(label, dim, isinstance(instance, Surrogate))
         if pop_size is not None:
             pop_size = as_count(f"pop_size for method {label}", pop_size, instance.min_pop_size())
             check_batch("pop_size", pop_size, dim)

@@ -23,21 +23,21 @@ class Replay:
         """Adopt the inherited evaluations, before the search starts."""
         self._adopt(self._journal.inherited())
 
-    def catch_up(self) -> None:
+    def catch_up(self) -> bool:
         """Adopt what is left, once the search has waited for a result that was not stored.
 
         The run that wrote the file cannot have got past that result, so by then a faithful replay
-        has submitted every stored point.
+        has submitted every stored point. Tell whether anything was left.
         """
-        if self._journal.has_grown and not self._evaluator.replaying:
-            self.finish()
+        return self._journal.has_grown and not self._evaluator.replaying and self.finish()
 
-    def finish(self) -> None:
-        """Adopt the stored evaluations that the search has not asked for."""
+    def finish(self) -> bool:
+        """Adopt the stored evaluations that the search has not asked for, and tell if any were."""
         values = self._journal.unclaimed()
         if len(values) and (in_flight := self._scheduler.in_flight()):
             values = values[[key not in in_flight for key in row_keys(values)]]
         self._adopt(values)
+        return bool(len(values))
 
     def _adopt(self, values: FloatArray) -> None:
         """Book stored candidates, whatever the limits say."""

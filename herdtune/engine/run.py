@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from herdtune.engine.admission import Projection
 from herdtune.engine.archive import MAX_ENUMERATED, Archive, Best
 from herdtune.engine.batch import Batch
 from herdtune.engine.budget import Budget
-from herdtune.engine.cache import row_keys
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.history import History
 from herdtune.engine.replay import Replay
 from herdtune.engine.sampling import Sampler
 from herdtune.engine.scheduler import Scheduler, Ticket
 from herdtune.engine.stopping import Limits, Status, Stop
+from herdtune.engine.termination import Termination
 from herdtune.space.space import Space
 
 __all__ = ["Batch", "Observer", "Run", "Ticket"]
@@ -30,8 +30,6 @@ __all__ = ["Batch", "Observer", "Run", "Ticket"]
 MAX_CACHED_DIM = 20
 #: After so many refusals in a row the run pays for a random point, so that no method can spin.
 MAX_REFUSALS = 1_000
-#: A noisy estimate meets the target if it is this many standard errors below it.
-TARGET_STDERRS = 2
 
 
 class State(NamedTuple):
@@ -90,13 +88,12 @@ class Run:
         projection = Projection(space, rng, evaluator, archive) if evaluator.has_guards else None
         self._sampler = Sampler(space, rng, evaluator, scheduler, projection)
         self._replay = Replay(journal, evaluator, scheduler, archive) if journal else None
+        self._termination = Termination(space, self.budget, archive, scheduler, noisy)
         #: The open tickets, oldest first.
         self.pending = scheduler.pending
         #: Runs before a generation is counted, and may evaluate points.
         self.before_generation: Callable[[], None] | None = None
         self._population: tuple[FloatArray, FloatArray] | None = None
-        # Noise leaves something to learn at every point.
-        self._size = math.inf if noisy and space.dim else space.size
         self._skips_cache = (
             space.dim > MAX_CACHED_DIM
             and space.plain
@@ -134,7 +131,7 @@ class Run:
                 raise
             if self._replay:
                 self._replay.finish()
-        if status in (Status.MAXFEV, Status.MAXTIME) and self._on_target():
+        if status in (Status.MAXFEV, Status.MAXTIME) and self._termination.on_target():
             return Status.TARGET
         return status
 
@@ -144,13 +141,14 @@ class Run:
         So are known points, unless `repeat` asks to pay for each of them again. `scattered` says
         that the points are random moves, which in a large continuous space skip the cache.
         """
-        remaining = self._check(repeat)
+        if self.budget.refused > MAX_REFUSALS:
+            self._end_refusals()
+        check = self._termination.check
+        remaining = check(repeat)
         points = self.space.clip(points)
         if scattered and self._skips_cache and len(points) <= remaining and self._all_new():
-            rows, scores = self._pay(points, None)
-            return Batch(points, scores, rows)
-        rows = self._rows(self.space.decode(points), repeat)
-        return Batch(points, self.scorer(rows), rows)
+            return self._batch(points, *self._scheduler.pay(points, None))
+        return self._batch(points, *self._scheduler.rows(self.space.decode(points), repeat, check))
 
     def submit(
         self, points: FloatArray, repeat: bool = False, values: FloatArray | None = None
@@ -160,21 +158,16 @@ class Run:
         Their results count only once they are collected. `values` are the points' own, where
         decoding might change their last digit.
         """
-        self._check(repeat)
+        if self.budget.refused > MAX_REFUSALS:
+            self._end_refusals()
+        self._termination.check(repeat)
         points = self.space.clip(points)
         values = self.space.decode(points) if values is None else values
         return self._scheduler.submit(points, values, repeat)
 
     def collect(self, ticket: Ticket) -> Batch:
         """Wait for the evaluations of `ticket.points`, and close the ticket."""
-        try:
-            rows = self._scheduler.collect(ticket)
-        except Stop as stop:
-            self._stop(stop.status)
-        if self._replay:
-            self._replay.catch_up()
-            rows = self.archive.widen(rows)
-        return Batch(ticket.points, self.scorer(rows), rows)
+        return self._batch(ticket.points, self._scheduler.collect(ticket))
 
     def next_ticket(self) -> Ticket:
         """Return the open ticket to collect next: the oldest, unless the evaluator knows better."""
@@ -225,9 +218,9 @@ class Run:
         """Draw from 1 to `count` novel points at random; end the run if there are none."""
         if not len(found := self._sampler.draw(count)):
             if self.budget.expired():
-                self._stop(Status.MAXTIME)
+                self._scheduler.stop(Status.MAXTIME)
             proven = self.space.size <= MAX_ENUMERATED or not self.evaluator.has_guards
-            self._stop(Status.EXHAUSTED if proven else Status.NONE_ADMITTED)
+            self._scheduler.stop(Status.EXHAUSTED if proven else Status.NONE_ADMITTED)
         return found
 
     def end_generation(
@@ -236,7 +229,7 @@ class Run:
         """Count a generation and show it to the observers. A herd gives its points and scores."""
         if self.before_generation is not None:
             self.before_generation()
-        budget, limits = self.budget, self.limits
+        budget = self.budget
         if points is not None and scores is not None:
             self._population, budget.has_population = (points, scores), True
         budget.nit += 1
@@ -246,13 +239,8 @@ class Run:
         if self._observers:
             stops = [self._scheduler.as_user(o.generation, self) for o in self._observers]
             if any(stops):
-                self._stop(Status.CALLBACK)
-        if limits.target is not None and self._on_target():
-            self._stop(Status.TARGET)
-        if limits.maxiter is not None and budget.nit >= limits.maxiter:
-            self._stop(Status.MAXITER)
-        if limits.patience is not None and budget.nit - self.archive.improved_at >= limits.patience:
-            self._stop(Status.PATIENCE)
+                self._scheduler.stop(Status.CALLBACK)
+        self._termination.check_generation()
 
     def state(self) -> State:
         """Return what the history records."""
@@ -267,10 +255,10 @@ class Run:
                 starts = self.space.decode(np.empty((1, 0)))
             if starts is not None:
                 self._start_from(starts)
-            self._check()
+            self._termination.check()
             search(self)
             self._scheduler.drain()
-            self._check()
+            self._termination.check()
         except Stop as stop:
             return stop.status
         return Status.CONVERGED
@@ -288,65 +276,22 @@ class Run:
         for observer in self._observers:
             observer.evaluated(self, pending)
 
-    def _on_target(self) -> bool:
-        target, best = self.limits.target, self.best
-        if target is None or best is None or best.violation:
-            return False
-        # A single draw of a noisy function has no standard error, and so meets no target.
-        return best.value + (TARGET_STDERRS * best.stderr if self.noisy else 0.0) <= target
-
     def _all_new(self) -> bool:
         """Tell whether every known point was proposed, and collected, by this search."""
         return not (self.pending or (self._replay and self._replay.adopted))
 
-    def _stop(self, status: Status) -> NoReturn:
-        self._scheduler.drain()
-        raise Stop(status)
-
-    def _check(self, repeat: bool = False) -> int:
-        """End the run if it is over, and otherwise return the evaluations that remain."""
-        budget, limits = self.budget, self.limits
-        if limits.target is not None and self._on_target():
-            self._stop(Status.TARGET)
-        if self._size < math.inf and not repeat and len(self.archive.cache) >= self._size:
-            self._stop(Status.EXHAUSTED)
-        if not (remaining := budget.remaining) and not budget.in_flight:
-            self._stop(Status.MAXFEV)
-        if limits.maxtime is not None and self.best is not None and budget.expired():
-            self._stop(Status.MAXTIME)
-        if budget.refused > MAX_REFUSALS and remaining:
-            budget.refused = 0
-            values = self.space.decode(self.fresh_points(1))
-            self._pay(values, row_keys(values))
-            return self._check(repeat)
-        return remaining
+    def _end_refusals(self) -> None:
+        """Pay for a random point that the guards admit."""
+        self.budget.refused = 0
+        self._termination.check()
+        self._rows(self.space.decode(self.fresh_points(1)), repeat=False)
 
     def _rows(self, values: FloatArray, repeat: bool) -> FloatArray:
-        """Return the row of each candidate, paying for those that need it."""
-        scheduler, keys = self._scheduler, row_keys(values)
-        due = scheduler.due(values, keys, repeat)
-        if due is None and len(values) <= self.budget.remaining:
-            return self._pay(values, keys)[0]
-        queue = due = np.arange(len(values)) if due is None else due
-        paid = []
-        try:
-            while len(queue):  # Racing may hand back enough budget for another round.
-                if not (room := self._check(repeat)):
-                    scheduler.settle(next(ticket for ticket in self.pending if ticket.in_flight))
-                    continue
-                now, queue = queue[:room], queue[room:]
-                paid.append(self._pay(values[now], [keys[i] for i in now])[0])
-            scheduler.await_keys(keys)
-        except Stop as stop:
-            self._stop(stop.status)
-        return scheduler.merged(keys, due, self.archive.stack(paid) if repeat and paid else None)
+        return self._scheduler.rows(values, repeat, self._termination.check)[0]
 
-    def _pay(self, values: FloatArray, keys: list[bytes] | None) -> tuple[FloatArray, FloatArray]:
-        try:
-            rows, scores = self._scheduler.pay(values, keys)
-        except Stop as stop:
-            self._stop(stop.status)
-        if self._replay:
-            self._replay.catch_up()
-            rows = self.archive.widen(rows)
-        return rows, scores
+    def _batch(
+        self, points: FloatArray, rows: FloatArray, scores: FloatArray | None = None
+    ) -> Batch:
+        if self._replay and self._replay.catch_up():
+            rows, scores = self.archive.widen(rows), None
+        return Batch(points, self.scorer(rows) if scores is None else scores, rows)

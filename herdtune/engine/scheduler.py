@@ -4,6 +4,7 @@ import contextvars
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Scheduler:
         self._cache, self._notify = archive.cache, notify
         #: The tickets that have not been collected, oldest first.
         self.pending: list[Ticket] = []
+        self._draining = False
         #: Calls a function under the user's floating-point settings, which are context variables.
         self.as_user = contextvars.copy_context().run
 
@@ -84,6 +86,28 @@ class Scheduler:
         if self._evaluator.has_guards:
             self._budget.refused += len(rows)
             self._archive.add(values, rows)
+
+    def rows(
+        self, values: FloatArray, repeat: bool, check: Callable[[bool], int]
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Return the row of each candidate, paying for those that need it, and any scores at hand.
+
+        `check` returns the evaluations that remain, or ends the run.
+        """
+        keys = row_keys(values)
+        due = self.due(values, keys, repeat)
+        if due is None and len(values) <= self._budget.remaining:
+            return self.pay(values, keys)
+        queue = due = np.arange(len(values)) if due is None else due
+        paid = []
+        while len(queue):  # Racing may hand back enough budget for another round.
+            if room := check(repeat):
+                now, queue = queue[:room], queue[room:]
+                paid.append(self.pay(values[now], [keys[i] for i in now])[0])
+            else:
+                self.settle(next(ticket for ticket in self.pending if ticket.in_flight))
+        self.await_keys(keys)
+        return self.merged(keys, due, self._archive.stack(paid) if repeat and paid else None), None
 
     def submit(self, points: FloatArray, values: FloatArray, repeat: bool) -> Ticket:
         """Open a ticket for as many of the first points as the budget has room for."""
@@ -132,13 +156,21 @@ class Scheduler:
             ticket.rows = self.pay(ticket.values, [ticket.keys[i] for i in ticket.due])[0]
 
     def drain(self) -> None:
-        """Book all that is in flight, or after the time limit all that has begun."""
-        while self.pending:
-            try:
-                self.settle(self.pending[0])
-            except Stop:
-                continue
-            del self.pending[0]
+        """Close every ticket, booking what is in flight: after the time limit, what has begun."""
+        self._draining = True
+        try:
+            for ticket in self.pending:
+                with suppress(Stop):
+                    self.settle(ticket)
+        finally:
+            self._draining = False
+        self.pending.clear()
+
+    def stop(self, status: Status) -> NoReturn:
+        """End the run, losing nothing that was paid for."""
+        if not self._draining:
+            self.drain()
+        raise Stop(status)
 
     def salvage(self) -> None:
         """Book what had been finished out of turn when an exception ended the run."""
@@ -169,7 +201,7 @@ class Scheduler:
             if len(rows):
                 rows, scores = self.book(values, keys, rows)
         if len(rows) < len(values):
-            raise Stop(Status.MAXTIME)
+            self.stop(Status.MAXTIME)
         return rows, scores
 
     def book(

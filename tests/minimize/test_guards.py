@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from herdtune import METHODS, Categorical, Integer, minimize_herd, read_checkpoint
+from herdtune.strategies.base import Strategy
 
 BOX = [(-2, 3)] * 2
 KINDS = ["auto", "adaptive", "eho", "surrogate"]
@@ -96,6 +97,16 @@ def test_with_nothing_admitted_the_run_ends_and_says_so(method, bounds):
     assert (result.success, result.nfev, result.x.tolist(), result.maxcv) == (False, 0, [3, 3], 1)
     assert "fun was never called" in result.message and math.isnan(result.fun)
     np.testing.assert_array_equal(result.constr, [[1], [np.nan]])
+
+
+def test_a_method_that_proposes_only_refused_points_cannot_spin(bowl):
+    class Stubborn(Strategy):
+        def search(self, run, pop_size, polish):
+            while True:
+                run.evaluate(run.rng.uniform(-2, 0, (100, 2)))
+
+    result = minimize_herd(bowl, BOX, constraints=Bounds(1, 9), method=Stubborn, maxfev=5, rng=0)
+    assert result.success and result.nfev == 5
 
 
 def test_a_start_that_is_refused_is_moved_inside(recorded, bowl):

@@ -191,6 +191,12 @@ def test_every_keyword_of_differential_evolution_works_or_names_ours():
         assert "Did you" not in advice and set(re.findall(r"\w+", advice)) & set(ours)
 
 
+def test_a_method_that_memory_cannot_hold_is_refused(monkeypatch):
+    monkeypatch.setattr("herdtune._size.available_memory", lambda: 2**27)
+    with pytest.raises(ValueError, match=r"'surrogate' with 5000 variables needs about 0\.2 GiB"):
+        minimize_herd(lambda x: 1 / 0, [(0, 1)] * 5000, method="surrogate")
+
+
 def test_more_whole_number_combinations_than_a_float_can_count():
     assert minimize_herd(sum, [Integer(0, 10**6)] * 400, maxfev=20, rng=0).nfev == 20
 
