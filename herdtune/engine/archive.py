@@ -125,7 +125,9 @@ class Archive:
 
     def _set_best(self, best: Best) -> None:
         self.best = best
-        if self.width > 1:
+        if not best.violation:
+            self.maxcv = 0.0
+        elif self.width > 1:
             self.maxcv = self._scorer.largest_excess(best.row)
         elif self._evaluator.constrained:  # no constraint has been computed yet
-            self.maxcv = math.inf if best.value == math.inf else 0.0
+            self.maxcv = math.inf

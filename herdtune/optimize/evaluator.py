@@ -59,7 +59,7 @@ class FunctionEvaluator(Evaluator):
         self._layouts: dict[int, Layout] = {}
         if self.constrained:
             self._use(Layout(self._constraints, [None] * len(self._constraints)))
-        self._plain = journal is None and not (self.constrained or objective.skip_errors)
+        self._plain = not (self.constrained or objective.skip_errors)
         self._dispatcher = Dispatcher(self.guards.rest, n_jobs, concurrency, timeout)
         self.utilisation = self._dispatcher.utilisation
         self._journal = journal
@@ -74,8 +74,11 @@ class FunctionEvaluator(Evaluator):
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
     ) -> None:
-        if self._plain and not self._jobs and self._dispatcher.stays_here(len(values)):
-            self._dispatcher(values, lambda outcome: deliver(outcome.objective), expired)
+        if self._journal is None and not self._jobs and self._dispatcher.stays_here(len(values)):
+            if self._plain:
+                self._dispatcher(values, lambda outcome: deliver(outcome.objective), expired)
+            else:
+                self._evaluate_here(values, deliver, expired)
             return
         job = self._jobs.get(id(values)) or self._start(values)
         self.replaying, job.deliver = not job.requests, deliver
@@ -115,6 +118,20 @@ class FunctionEvaluator(Evaluator):
             stored, first = self._journal.claim(row), self._asked[key]
             counts.append(next(n for n in itertools.count() if first + n not in stored))
         return values.repeat(counts, axis=0)
+
+    def _evaluate_here(
+        self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
+    ) -> None:
+        """Evaluate candidates in order, with no job to keep track of."""
+
+        def finished(outcome: Outcome) -> None:
+            nonlocal values
+            deliver(self._rows(self.guards.complete(values, outcome)))
+            values = values[outcome.n_points :]
+            self.failures.note(outcome)
+            self.failures.warn_early()
+
+        self._dispatcher(values, finished, expired)
 
     def _start(self, values: FloatArray) -> _Job:
         """Read what is stored of some candidates, and queue the rest."""

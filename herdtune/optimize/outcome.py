@@ -1,5 +1,6 @@
 """What the user's functions gave for some points, and its record in a checkpoint."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -63,7 +64,9 @@ class Outcome(NamedTuple):
 
 def informative(block: FloatArray) -> Outputs:
     """Return a constraint's outputs, or None for one NaN a point, which stands for any number."""
-    return None if block.shape[1] <= 1 and np.isnan(block).all() else block
+    if block.shape[1] > 1 or (block.size and not math.isnan(block.item(0))):
+        return block
+    return None if np.isnan(block).all() else block
 
 
 def gather(outputs: Sequence[FloatArray | None], index: int) -> Outputs:
