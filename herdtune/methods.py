@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -16,6 +17,7 @@ from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
+from herdtune.strategies.noisy import search_noisy
 from herdtune.strategies.polish import then_polish
 from herdtune.strategies.surrogate import Surrogate
 
@@ -83,10 +85,17 @@ class Plan:
         return cls(instance, pop_size, polish)
 
     def __call__(self, run: Run) -> None:
+        if run.noisy:
+            search, auto = partial(self._search, run), isinstance(self.method, Auto)
+            search_noisy(run, search, auto=auto, pop_size=self.pop_size, polish=self.polish)
+        else:
+            self._search(run, self.polish)
+
+    def _search(self, run: Run, polish: bool) -> None:
         method = self.method
         if isinstance(method, Strategy):
-            method.search(run, self.pop_size, self.polish)
-        elif self.polish:
+            method.search(run, self.pop_size, polish)
+        elif polish:
             then_polish(run, lambda: evolve(run, method, self.pop_size))
         else:
             evolve(run, method, self.pop_size)

@@ -11,15 +11,22 @@ class Herd:
     """An algorithm at work on a run. Creating it evaluates the first generation.
 
     The points of `seeds`, evaluated already and best first, take the first places in the herd.
+    `box` gives the algorithm lower and upper limits other than the space's.
     """
 
     def __init__(
-        self, run: Run, algorithm: Algorithm, pop_size: int, seeds: Batch | None = None
+        self,
+        run: Run,
+        algorithm: Algorithm,
+        pop_size: int,
+        seeds: Batch | None = None,
+        box: tuple[FloatArray, FloatArray] | None = None,
     ) -> None:
         self.run, self.algorithm = run, algorithm
         space = run.space
         ranking = run.new_ranking()
-        algorithm.setup(space.lower.copy(), space.upper.copy(), pop_size, run.rng, ranking)
+        lower, upper = box or (space.lower, space.upper)
+        algorithm.setup(lower.copy(), upper.copy(), pop_size, run.rng, ranking)
         points = space.clip(self._checked(algorithm.initial(), "initial"))
         scores = np.empty((len(points), 2))
         given = 0 if seeds is None else min(len(seeds.points), len(points))

@@ -93,12 +93,10 @@ class Run:
         self.pending = scheduler.pending
         #: Runs before a generation is counted, and may evaluate points.
         self.before_generation: Callable[[], None] | None = None
+        #: Takes over `evaluate`, for a strategy that runs several stages at once through tickets.
+        self.waiter: Callable[[FloatArray], Batch] | None = None
         self._population: tuple[FloatArray, FloatArray] | None = None
-        self._skips_cache = (
-            space.dim > MAX_CACHED_DIM
-            and space.plain
-            and not (evaluator.costly or evaluator.has_guards)
-        )
+        self._skips_cache = space.dim > MAX_CACHED_DIM and space.plain and not evaluator.costly
 
     @property
     def best(self) -> Best | None:
@@ -141,12 +139,14 @@ class Run:
         So are known points, unless `repeat` asks to pay for each of them again. `scattered` says
         that the points are random moves, which in a large continuous space skip the cache.
         """
+        if self.waiter is not None and not repeat:
+            return self.waiter(points)
         if self.budget.refused > MAX_REFUSALS:
             self._end_refusals()
         check = self._termination.check
         remaining = check(repeat)
         points = self.space.clip(points)
-        if scattered and self._skips_cache and len(points) <= remaining and self._all_new():
+        if scattered and self._skips_cache and len(points) <= remaining and self._all_due(points):
             return self._batch(points, *self._scheduler.pay(points, None))
         return self._batch(points, *self._scheduler.rows(self.space.decode(points), repeat, check))
 
@@ -276,9 +276,12 @@ class Run:
         for observer in self._observers:
             observer.evaluated(self, pending)
 
-    def _all_new(self) -> bool:
-        """Tell whether every known point was proposed, and collected, by this search."""
-        return not (self.pending or (self._replay and self._replay.adopted))
+    def _all_due(self, points: FloatArray) -> bool:
+        """Tell whether random points of a plain space can be paid for without a look at each."""
+        if self.pending or (self._replay and self._replay.adopted):
+            return False
+        admissible = self.evaluator.admissible(points)
+        return admissible is None or bool(admissible.all())
 
     def _end_refusals(self) -> None:
         """Pay for a random point that the guards admit."""

@@ -21,7 +21,7 @@ class Termination:
         self._budget, self._limits, self._archive = budget, budget.limits, archive
         self._stop, self._noisy = scheduler.stop, noisy
         # Noise leaves something to learn at every point.
-        self._size = math.inf if noisy and space.dim else space.size
+        self._size = math.inf if noisy else space.size
 
     def on_target(self) -> bool:
         """Tell whether the best point is good enough."""

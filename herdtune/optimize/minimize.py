@@ -124,8 +124,9 @@ def minimize_herd(
     patience : int, optional
         Stop after this many generations in a row without a better point.
     noisy : bool, default False
-        The same point gives another value each time. Points may be repeated, ``x`` is the point
-        believed best, ``fun`` an estimate of its mean, and ``fun_stderr`` its standard error.
+        The same point gives another value each time. Points are repeated; ``x`` is the point
+        believed best, ``fun`` the mean of evaluations that had no say in its choice, and
+        ``fun_stderr`` its standard error. The whole budget is used.
     vectorized : bool, default False
         The functions take many points at once, shaped (n_variables, n_points).
     n_jobs : int, optional

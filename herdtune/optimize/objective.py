@@ -123,8 +123,8 @@ class Objective:
             for place in range(len(values)):
                 errors.setdefault(place, f"{type(error).__name__}: {error}")
             return _NAN
-        if isinstance(result, float):
-            return np.array(result)
+        if isinstance(result, float) or (type(result) is np.ndarray and result.dtype == float):
+            return np.array(result)  # a copy, since the function may refill its array
         nones: list[Any] | None = [] if self.skip_errors else None
         array = returns.as_floats(result, constraint, nones)
         if nones:

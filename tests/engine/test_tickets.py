@@ -1,20 +1,18 @@
 """Evaluations in flight, repeats and beliefs, as a strategy sees them."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from herdtune import Integer, minimize_herd, read_checkpoint
-from herdtune.strategies.base import Strategy
+from herdtune.methods import Plan
 
 
 def drive(script, fun=lambda x: x[0], bounds=((0, 100),), **settings):
-    class Scripted(Strategy):
-        def search(self, run, pop_size, polish):
-            script(run)
-
-    return minimize_herd(fun, bounds, method=Scripted, **{"rng": 0, **settings})
+    with mock.patch.object(Plan, "__call__", lambda plan, run: script(run)):
+        return minimize_herd(fun, bounds, **{"rng": 0, **settings})
 
 
 def column(*numbers):
