@@ -108,7 +108,8 @@ class Evolution:
             last = list(recent)[-window:]
             stalled = len(recent) == 2 * window and self._stalled(list(recent)[:window], last)
             parents = [b.points[ranking.order(b.scores)[: size // 2]] for b in last]
-            centre = space.clip(space.from_unit(cma.centre[None]))[0]
+            inside = (cma.centre >= 0) & (cma.centre <= 1)  # Beyond a wall, space is folded.
+            centre = np.where(inside, space.from_unit(cma.centre), parents[-1].mean(axis=0))
             if stalled and space.continuous.all():
                 centre = np.vstack(parents).mean(axis=0)
             cloud = np.vstack([b.points for b in last[-3:]])

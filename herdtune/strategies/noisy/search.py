@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import zip_longest
 
 import numpy as np
 
@@ -29,6 +30,8 @@ MAX_ROUNDS = 20
 FLOOR, HERD_FLOOR = 1e-6, 0.01
 #: The share that is planned for of the evaluations that the clock seems to leave time for.
 TIMED_SHARE = 0.6
+#: Contenders are the best points with these margins from the limits, in deviations of the noise.
+MARGINS = (3.0, 1.0)
 #: A grid needs this many levels to be a variable of a response surface.
 MIN_LEVELS = 5
 #: With fewer evaluations than this, none go to finding out whether there is any noise.
@@ -134,31 +137,50 @@ class _Stages:
             planned = end - budget.nfev - repeats
             return min(planned, int(TIMED_SHARE * budget.horizon)) if self.timed else planned
 
-        shortlist = samples.best(capacity(spare()), self.belief.noise)
-        rivals = [basin.centre for basin in basins] + [*run.known().points[:1]]
-        if self.belief.point is not None:
-            rivals.insert(min(len(basins), 1), self.belief.point)
-        favourite = None
+        favourite, first = None, []
         if self.local and spare() > choosing and run.space.size > capacity(spare()):
-            centre, cloud = self._start(basins, (spare() - choosing) // 8)
-            space, favourite = run.space, np.empty((0, run.archive.width))
-            ordered = np.array([d.ordered and d.size >= MIN_LEVELS for d in space.free_dimensions])
-            if (ordered & ~space.continuous).any():
-                surface = Surface(samples, Region(space, ordered, centre, cloud, floor))
-                self._refine(surface, (spare() - choosing) // 2)
-                centre = surface.on_grid(repeats)
-            if not (run.evaluator.constrained and space.continuous.any()):
-                share = 1 - space.continuous.mean() ** 0.5
-                centre = self._step_on_grid(centre, int(share * (spare() - choosing)))
-            if space.continuous.any():
-                surface = Surface(samples, Region(space, space.continuous, centre, cloud, floor))
-                self._refine(surface, spare() - choosing)
+            centre, surface = self._improve(basins, floor, spare() - choosing, repeats)
+            favourite = np.empty((0, run.archive.width))
+            if surface is not None:
                 centre, favourite = surface.answer(min(2 * choosing // 3, spare()), repeats)
-            rivals.insert(0, centre)
-            shortlist = samples.best(capacity(spare()), self.belief.noise)
-        contenders = samples.distinct(np.array([*rivals, *shortlist]))[: capacity(spare())]
+            first = [centre]
+        contenders = self._contenders(first, basins, capacity(spare()))
         point, used = select(samples, contenders, spare(), favourite)
         self._settle(point, used, end - budget.nfev)
+
+    def _improve(
+        self, basins: list[Basin], floor: float, allowance: int, repeats: int
+    ) -> tuple[FloatArray, Surface | None]:
+        """Settle the discrete variables, then the others; return the point and its surface."""
+        run, samples, space = self.run, self.samples, self.run.space
+        end = run.budget.nfev + allowance
+        centre, cloud = self._start(basins, allowance // 8)
+        ordered = np.array([d.ordered and d.size >= MIN_LEVELS for d in space.free_dimensions])
+        if (ordered & ~space.continuous).any():
+            surface = Surface(samples, Region(space, ordered, centre, cloud, floor))
+            self._refine(surface, (end - run.budget.nfev) // 2)
+            centre = surface.on_grid(repeats)
+        # Under constraints a step in one variable needs the continuous ones to follow.
+        if not (run.evaluator.constrained and space.continuous.any()):
+            share = 1 - space.continuous.mean() ** 0.5
+            centre = self._step_on_grid(centre, int(share * (end - run.budget.nfev)))
+        if not space.continuous.any():
+            return centre, None
+        surface = Surface(samples, Region(space, space.continuous, centre, cloud, floor))
+        self._refine(surface, end - run.budget.nfev)
+        return surface.region.centre, surface
+
+    def _contenders(self, first: list[FloatArray], basins: list[Basin], count: int) -> FloatArray:
+        """Return the points to choose among: after `first`, from each source in turn."""
+        noise, incumbent = self.belief.noise, self.belief.point
+        sources = [
+            *(self.samples.best(count, margin * noise) for margin in MARGINS),
+            [] if incumbent is None else [incumbent],
+            [basin.centre for basin in basins],
+            self.run.known().points[:1],
+        ]
+        mixed = [point for turn in zip_longest(*sources) for point in turn if point is not None]
+        return self.samples.distinct(np.array([*first, *mixed]))[:count]
 
     def _finishing(self, total: float) -> int:
         """Return the evaluations, out of `total`, that follow the global search."""

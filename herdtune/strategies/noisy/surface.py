@@ -27,6 +27,8 @@ SHRINK, GROW, GROW_IF_FLAT = 0.6, 1.25, 2.0
 MAX_STRETCH = 1.4
 #: Steps are damped by this many standard errors of the curvature.
 DAMPING = 1.0
+#: A step is taken back if it loses more than this many standard deviations of the noise.
+WORSE = 4.0
 #: The standard errors that the answer keeps from a noisy limit.
 SAFETY = 2.5
 #: The most points that a model is fitted to, for each of its coefficients.
@@ -41,7 +43,10 @@ class Surface:
     def __init__(self, samples: Samples, region: Region) -> None:
         self.samples, self.run, self.region = samples, samples.run, region
         self._differences = np.empty((0, self.run.archive.width))
-        self._misfit = 0.0
+        #: The last centre that was no worse than the one before, and its row.
+        self._accepted: tuple[FloatArray, FloatArray] | None = None
+        #: What one unit of each output's violation costs, and the share of a step that is taken.
+        self._prices, self._stride, self._allowed = np.ones(0), 1.0, 0.0
 
     def step(self, count: int) -> Batch | None:
         """Spend up to `count` evaluations on one round, and return them."""
@@ -58,6 +63,11 @@ class Surface:
         older = run.archive.widen(self._differences)[-max(repeats, 10) :]
         self._differences = np.vstack([older, (pairs[:, 0] - pairs[:, 1]) / math.sqrt(2)])
         with one_blas_thread():
+            if self._went_wrong(batch):
+                assert self._accepted is not None
+                region.centre, self._stride = self._accepted[0], self._stride / 2
+                region.stretch(np.full(region.dim, SHRINK), np.eye(region.dim))
+                return batch
             if (model := self._fit()) is not None:
                 self._move(model, batch)
         return batch
@@ -130,11 +140,11 @@ class Surface:
         return margins
 
     def _design(self, count: int) -> FloatArray:
-        """Draw up to `count` points from the region that the guards admit."""
+        """Return up to `count` points that the guards admit: the centre, and draws around it."""
         region, rng = self.region, self.run.rng
         for tries in (1, 8, 64):
             half = rng.standard_normal((math.ceil(count * tries / 2), 1, region.dim))
-            z = np.hstack([half, -half]).reshape(-1, region.dim)
+            z = np.vstack([np.zeros(region.dim), np.hstack([half, -half]).reshape(-1, region.dim)])
             points = region.snap(region.from_z(z))
             admitted = self.run.evaluator.admissible(region.space.decode(points))
             points = points if admitted is None else points[admitted]
@@ -160,6 +170,25 @@ class Surface:
     ) -> Step:
         damping = DAMPING * _curvature_error(model, model.scatter[0])
         return solve(model, self.region, shifts, self.run.scorer.n_equalities, damping, near, fixed)
+
+    def _went_wrong(self, batch: Batch) -> bool:
+        """Tell whether the centre is worse than the last one by more than noise explains."""
+        centre, row = self.region.centre, batch.rows[0]
+        if not np.array_equal(batch.points[0], self.region.snap(centre[None])[0]):
+            return False  # A guard refused it, as it will many a point on its boundary.
+        if self._accepted is not None and len(self._prices) == len(row):
+            old, old_row = self._accepted
+            rows = np.array([old_row, row])
+            merits = np.column_stack([rows[:, 0], self.run.scorer.excess(rows)]) @ self._prices
+            noise = math.hypot(*map(typical_size, (self._differences * self._prices).T))
+            if (
+                not np.array_equal(old, centre)
+                and merits[1] - merits[0] > WORSE * noise + self._allowed
+            ):
+                return True
+        if np.isfinite(row).all():
+            self._accepted = centre, row
+        return False
 
     def _move(self, model: Quadratic, batch: Batch) -> None:
         region = self.region
@@ -188,7 +217,13 @@ class Surface:
                 np.quantile(along[ahead & failed], 0.1) / (z @ z) - 0.3 / np.linalg.norm(z), 1
             )
             size = min(size, 0.8)
-        region.centre = region.from_z(z[None])[0]
+        spread = model.signal + model.scatter
+        self._prices = np.maximum(
+            2 * abs(multipliers), spread[0] / np.where(spread > 0, spread, np.inf)
+        )
+        self._prices[0], self._allowed = 1.0, spread[0]
+        region.centre = region.from_z(self._stride * z[None])[0]
+        self._stride = min(2 * self._stride, 1.0)
         region.stretch(size * np.clip(stretch, 1 / MAX_STRETCH, MAX_STRETCH), directions)
 
 
