@@ -78,7 +78,7 @@ def solve(
     settings = {
         "method": "SLSQP",
         "constraints": {"type": "ineq", "fun": room, "jac": room_slopes},
-        "options": {"maxiter": 15 if large else 60, "ftol": 1e-11 if len(columns) else 1e-7},
+        "options": {"maxiter": 15 if large else 50, "ftol": 1e-7 if nearest_to is None else 1e-12},
     }
     if large and not len(columns):  # SLSQP's cost grows as the cube of the variables.
         settings, lower, upper = {"method": "L-BFGS-B"}, lower.clip(-1.0), upper.clip(max=1.0)
