@@ -3,18 +3,20 @@
 import json
 import os
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"herd", "big")
+#: How long to wait for another program's lock on the file, and how often to try again, in seconds.
+LOCK_WAIT, LOCK_RETRY = 30, 0.01
 
 _SCHEMA = [
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
     "CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL, crc INTEGER NOT NULL)",
     "CREATE TABLE evaluations (id INTEGER PRIMARY KEY, point BLOB NOT NULL,"
     " fold INTEGER NOT NULL, record TEXT NOT NULL, crc INTEGER NOT NULL)",
@@ -22,7 +24,7 @@ _SCHEMA = [
 
 
 class Entry(NamedTuple):
-    """One finished evaluation."""
+    """One finished evaluation, or a note that one was asked for."""
 
     #: The candidate's values, as little-endian doubles.
     point: bytes
@@ -31,11 +33,25 @@ class Entry(NamedTuple):
     record: str
 
 
+def results(
+    spaces: list[dict[str, Any]], entries: list[Entry]
+) -> Iterator[tuple[list[dict[str, Any]], list[tuple[int, Entry]]]]:
+    """Yield the columns of each stored space, with the ids and entries of its finished points."""
+    ends = [space["first"] for space in spaces[1:]] + [len(entries) + 1]
+    for space, end in zip(spaces, ends, strict=True):
+        numbered = enumerate(entries[space["first"] - 1 : end - 1], space["first"])
+        yield space["columns"], [pair for pair in numbered if not _is_ask(pair[1].record)]
+
+
+def _is_ask(record: str) -> bool:
+    return '"asked"' in record and json.loads(record).get("asked") is True
+
+
 def as_path(checkpoint: Any) -> Path:
     """Validate the name of a checkpoint."""
     if not isinstance(checkpoint, str | os.PathLike):
         raise TypeError(f"checkpoint must be the path of a file; got {checkpoint!r}.")
-    path = Path(checkpoint).expanduser().resolve()
+    path = Path(os.path.expanduser(checkpoint)).resolve()  # This leaves "~draft.db" as it is.
     if path.is_dir():
         raise IsADirectoryError(f"The checkpoint {path} is a folder; name a file in it.")
     if not path.parent.is_dir():
@@ -47,13 +63,31 @@ def _crc(*parts: Any) -> int:
     return zlib.crc32(b"".join(p if isinstance(p, bytes) else str(p).encode() for p in parts))
 
 
+def _is_at_rest_and_read_only(path: Path) -> bool:
+    """Tell whether a file must be read without the side files that SQLite would make for it."""
+    if not path.exists() or (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
+        return False
+    return not any(Path(f"{path}-{side}").exists() for side in ("wal", "journal"))
+
+
 class CheckpointFile:
-    """An open checkpoint. Every write is one transaction: it happens whole or not at all."""
+    """An open checkpoint. Every write is one transaction: it happens whole or not at all.
+
+    Writes go through SQLite's write-ahead log, so that no reader can block them. The log is
+    emptied into the file after each one, as far as readers allow, so the file alone is complete.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        #: The format that `read` found; 0 for a new file.
+        self.version = 0
+        self._mode_is_set = False
+        self._connect()
+
+    def _connect(self) -> None:
+        uri = self.path.as_uri() + "?immutable=1" * _is_at_rest_and_read_only(self.path)
         with self._explained():
-            self._db = sqlite3.connect(path, timeout=30, isolation_level=None)
+            self._db = sqlite3.connect(uri, uri=True, timeout=LOCK_WAIT, isolation_level=None)
 
     def close(self) -> None:
         """Close the connection."""
@@ -79,6 +113,7 @@ class CheckpointFile:
                     f"The checkpoint {self.path} has format version {version}, which is newer "
                     f"than this release reads ({FORMAT_VERSION}). Upgrade herdtune."
                 )
+            self.version = version
             verdict = self._db.execute("PRAGMA quick_check(1)").fetchone()[0]
             if verdict != "ok":
                 raise self._damaged(verdict)
@@ -90,23 +125,65 @@ class CheckpointFile:
             raise self._damaged("some evaluations are missing")
         return {key: json.loads(value) for key, value, _ in meta}, [Entry(*r[1:4]) for r in rows]
 
-    def write_meta(self, meta: dict[str, Any], create: bool = False) -> None:
-        """Set some metadata; `create` first lays out the tables of a new file."""
+    def write_meta(self, meta: dict[str, Any]) -> None:
+        """Set some metadata. The same transaction lays out a new file, or marks an old one as 2."""
         rows = [(key, json.dumps(value)) for key, value in meta.items()]
-        with self._transaction("BEGIN IMMEDIATE"):
-            for statement in _SCHEMA if create else ():
+        with self._writing():
+            for statement in () if self.version else _SCHEMA:
                 self._db.execute(statement)
+            if self.version != FORMAT_VERSION:
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._db.executemany(
                 "INSERT OR REPLACE INTO meta VALUES (?, ?, ?)", [(*r, _crc(*r)) for r in rows]
             )
+        self.version = FORMAT_VERSION
+        self._start_log()
 
     def append(self, entries: list[Entry], stored: int) -> None:
         """Add evaluations after the `stored` ones."""
         rows = [(number, *entry) for number, entry in enumerate(entries, stored + 1)]
-        with self._transaction("BEGIN IMMEDIATE"):
+        with self._writing():
             self._db.executemany(
                 "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?)", [(*r, _crc(*r)) for r in rows]
             )
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        if self.version:  # A new file gets its tables first, so that a kill leaves it empty.
+            self._start_log()
+        with self._transaction("BEGIN IMMEDIATE"):
+            yield
+        with self._explained():
+            self._db.execute("PRAGMA busy_timeout = 0")
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            self._db.execute(f"PRAGMA busy_timeout = {int(1000 * LOCK_WAIT)}")
+
+    def _start_log(self) -> None:
+        """Switch to the write-ahead log. The file remembers it, so only the first time can wait."""
+        deadline = time.monotonic() + LOCK_WAIT
+        while not self._mode_is_set:
+            with self._explained():
+                try:
+                    self._db.execute("PRAGMA journal_mode = WAL").fetchall()
+                    self._db.execute("PRAGMA user_version").fetchall()
+                    self._mode_is_set = True
+                except sqlite3.OperationalError as error:
+                    if error.sqlite_errorname.startswith("SQLITE_IOERR_SHM"):
+                        self._do_without_log()
+                    elif "BUSY" in error.sqlite_errorname and time.monotonic() < deadline:
+                        time.sleep(LOCK_RETRY)
+                    else:
+                        raise
+
+    def _do_without_log(self) -> None:
+        """Go back to a rollback journal, on a file system that has no shared memory for the log."""
+        self._db.close()
+        self._connect()
+        for pragma in ("locking_mode = EXCLUSIVE", "journal_mode = DELETE"):
+            self._db.execute(f"PRAGMA {pragma}").fetchall()
+        self._db.close()
+        self._connect()
+        self._mode_is_set = True
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:
@@ -121,7 +198,12 @@ class CheckpointFile:
             yield
         except sqlite3.DatabaseError as error:
             name = getattr(error, "sqlite_errorname", "")
-            if name.startswith(("SQLITE_BUSY", "SQLITE_CONSTRAINT")):
+            if name.startswith("SQLITE_BUSY"):
+                raise RuntimeError(
+                    f"The checkpoint {self.path} is locked by another program, such as a database "
+                    "browser. What it held is kept: close it there and repeat the call."
+                ) from error
+            if name.startswith("SQLITE_CONSTRAINT"):
                 raise in_use(self.path) from error
             if any(word in name for word in ("FULL", "IOERR", "CANTOPEN", "READONLY", "PERM")):
                 raise unwritable(self.path, error) from error

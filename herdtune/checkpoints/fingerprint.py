@@ -1,123 +1,146 @@
-"""Describe objects as JSON, to tell whether a checkpoint belongs to a problem.
+"""Fingerprints of objects by their content, at any depth, which are the same in any process.
 
-Descriptions are stored in checkpoints. Changing what an object maps to would lock users out of
-their files, so it needs a new format version.
+A fingerprint is a hash tree. Its root tells whether two objects are equal, and its branches where
+they differ. Checkpoints store fingerprints, so a change in what an object maps to would lock users
+out of their files; tests/checkpoints/version2.sqlite guards against that.
 """
 
-import dataclasses
-import enum
-import functools
-import hashlib
-import inspect
-import json
-import math
-import os
-from collections.abc import Mapping, Set
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-import numpy as np
+from herdtune.checkpoints.contents import MAX_WIDTH, Contents, Kind, hash_texts
+from herdtune.checkpoints.objects import contents_of
 
-from herdtune.space.dimensions import Categorical, Dimension, Distribution, Integer, Real
-from herdtune.space.space import Space
-
-#: Objects nested deeper than this are known by their class alone, which also ends cycles.
-_DEPTH = 12
-
-
-def describe(obj: Any, depth: int = 0) -> Any:
-    """Return a JSON value that is the same for equal objects, in any process.
-
-    Arrays and tables become hashes, functions their names, and estimators their class with the
-    parameters that differ from the defaults. Other objects are known by their class alone.
-    """
-    inner = functools.partial(describe, depth=depth + 1)
-    if isinstance(obj, np.generic):
-        obj = obj.item()
-    if isinstance(obj, float) and not math.isfinite(obj):
-        return repr(obj)
-    if isinstance(obj, enum.Enum | complex | bytes | range | slice | np.dtype):
-        return str(obj)
-    if obj is None or isinstance(obj, bool | int | float | str):
-        return obj
-    if isinstance(obj, os.PathLike):
-        return os.fspath(obj)
-    if inspect.isclass(obj) or inspect.isroutine(obj) or isinstance(obj, np.ufunc):
-        return f"<{obj.__name__}>"
-    kind = type(obj).__name__
-    if depth > _DEPTH:
-        return f"<{kind}>"
-    if isinstance(obj, list | tuple):
-        return [inner(item) for item in obj]
-    if isinstance(obj, Mapping):
-        return {str(inner(key)): inner(item) for key, item in obj.items()}
-    if isinstance(obj, Set):
-        return sorted((inner(item) for item in obj), key=digest)
-    parts = _parts(obj)
-    if parts is not None:
-        return {kind: inner(parts)}
-    if hasattr(obj, "__array__"):
-        return _describe_array(np.asarray(obj), depth)
-    return f"<{kind}>"
+#: A stored fingerprint keeps about so many nodes, those nearest the root.
+MAX_STORED_NODES = 10_000
+#: An object that makes up new parts whenever it is read would have no end; below this it is opaque.
+MAX_DEPTH = 200_000
+#: How many levels of its members decide the order in which a set is read.
+_ORDER_DEPTH = 2
+#: How many opaque parts of one object are named.
+_MAX_OPAQUE = 10
 
 
-def _parts(obj: Any) -> Any:
-    """Return what defines a composite object, or None if it is of no kind that we know."""
-    if isinstance(obj, functools.partial):
-        return [obj.func, obj.args, obj.keywords]
-    if hasattr(obj, "get_params"):
-        defaults = inspect.signature(type(obj).__init__).parameters
-        return {
-            name: value
-            for name, value in obj.get_params(deep=False).items()
-            if name not in defaults or describe(value) != describe(defaults[name].default)
-        }
-    if dataclasses.is_dataclass(obj):
-        return {field.name: getattr(obj, field.name) for field in dataclasses.fields(obj)}
-    if hasattr(obj, "tocsr"):
-        matrix = obj.tocsr(copy=True)
-        matrix.sum_duplicates()
-        return [matrix.shape, matrix.data, matrix.indices.astype(int), matrix.indptr.astype(int)]
-    if hasattr(obj, "columns") and hasattr(obj, "__array__"):
-        return [[str(name), np.asarray(obj[name])] for name in obj.columns]
-    return None
+@dataclass(eq=False, slots=True)
+class Node:
+    """The fingerprint of one object. `Contents` explains the fields that it shares."""
+
+    #: The hash of the object with all its parts, and that of the object alone.
+    digest: str
+    head: str
+    kind: Kind = Kind.VALUE
+    size: int = 0
+    library: str = ""
+    #: None if the parts are known only through `digest`.
+    parts: dict[str, "Node"] | None = field(default=None, repr=False)
+    #: The steps to some parts that cannot be read, each with the name of its class.
+    opaque: tuple[tuple[str, str], ...] = ()
 
 
-def _describe_array(array: np.ndarray, depth: int) -> str:
-    if array.dtype.kind in "OUT":
-        content = digest(describe(array.tolist(), depth + 1))
-    else:
-        content = hashlib.sha256(np.ascontiguousarray(array).tobytes()).hexdigest()
-    return f"<array {array.shape} {content}>"
+@dataclass(slots=True)
+class _Visit:
+    """An object whose parts are being read."""
+
+    obj: Any
+    step: str
+    contents: Contents
+    todo: Iterator[tuple[str, Any]]
+    done: dict[str, Node] = field(default_factory=dict)
 
 
-def digest(description: Any) -> str:
-    """Return a short hash of a description."""
-    return hashlib.sha256(json.dumps(description, sort_keys=True).encode()).hexdigest()
+def _rough_text(obj: Any, depth: int, known: dict[tuple[int, int], tuple[Any, str]]) -> str:
+    """Return a hash of an object's top levels; `known` keeps those that have been worked out."""
+    if (id(obj), depth) not in known:
+        contents = contents_of(obj)
+        parts = contents.parts.values() if depth else ()
+        texts = sorted(_rough_text(part, depth - 1, known) for part in parts)
+        known[id(obj), depth] = obj, hash_texts([contents.text, *texts])
+    return known[id(obj), depth][1]
 
 
-def describe_space(space: Space) -> list[dict[str, Any]]:
-    """Return one entry for each column of the space's values."""
-    names = space.names or [f"x{column}" for column in range(len(space.dimensions))]
-    return [
-        {"name": describe(name), **_describe_dimension(dimension)}
-        for name, dimension in zip(names, space.dimensions, strict=True)
-    ]
+def _visit(obj: Any, step: str, contents: Contents, rough_text: Callable[[Any], str]) -> _Visit:
+    parts = contents.parts
+    if contents.unordered:
+        # Where members refer to each other, their hashes depend on which is read first.
+        parts = dict(zip(parts, sorted(parts.values(), key=rough_text), strict=True))
+    return _Visit(obj, step, contents, iter(parts.items()))
 
 
-def _describe_dimension(dimension: Dimension) -> dict[str, Any]:
-    if isinstance(dimension, Categorical):
-        return {"kind": "categorical", "choices": describe(dimension.choices)}
-    if isinstance(dimension, Real | Integer):
-        step = getattr(dimension, "step", None)
-        return {
-            "kind": "real" if isinstance(dimension, Real) else "integer",
-            "range": [float(dimension.low), float(dimension.high)],
-            "log": bool(dimension.log),
-            "step": None if step is None else float(step),
-        }
-    whole = isinstance(dimension, Distribution) and dimension.discrete
-    quantiles = dimension.decode(np.linspace(-0.98, 0.98, 9))
-    return {
-        "kind": "integer" if whole else "real",
-        "quantiles": [float(f"{quantile:.8g}") for quantile in quantiles],
-    }
+def _node(contents: Contents, parts: dict[str, Node]) -> Node:
+    digest = head = hash_texts([contents.text])
+    if contents.unordered:
+        digest = hash_texts([head, *sorted(part.digest for part in parts.values())])
+    elif parts:
+        digest = hash_texts([head, *(step + parts[step].digest for step in sorted(parts))])
+    opaque = [("", contents.text)] if contents.kind is Kind.OPAQUE else []
+    for step, part in parts.items():
+        opaque += [(step + rest[-200:], name) for rest, name in part.opaque]
+    kept = None if contents.unordered or contents.kind is Kind.BULK else parts
+    own = contents.kind, contents.size, contents.library
+    return Node(digest, head, *own, kept, tuple(opaque[:_MAX_OPAQUE]))
+
+
+def fingerprint(obj: Any) -> Node:
+    """Return an object's fingerprint, in time linear in its size, and without recursion."""
+    # Each object is kept, so that no other gets its id.
+    finished: dict[int, tuple[Any, Node]] = {}
+    rough_text = partial(_rough_text, depth=_ORDER_DEPTH, known={})
+    path, depths = [_visit(obj, "", contents_of(obj), rough_text)], {id(obj): 0}
+    while True:
+        visit = path[-1]
+        for step, part in visit.todo:
+            if id(part) in finished:
+                visit.done[step] = finished[id(part)][1]
+            elif id(part) in depths:
+                visit.done[step] = _node(Contents(f"cycle {len(path) - depths[id(part)]}"), {})
+            elif len(path) > MAX_DEPTH:
+                visit.done[step] = _node(Contents(type(part).__name__, Kind.OPAQUE), {})
+            elif (contents := contents_of(part)).parts:
+                depths[id(part)] = len(path)
+                path.append(_visit(part, step, contents, rough_text))
+                break
+            else:
+                visit.done[step] = _node(contents, {})
+                if contents.kind is not Kind.VALUE:
+                    finished[id(part)] = part, visit.done[step]
+        else:
+            node = _node(visit.contents, visit.done)
+            del path[-1], depths[id(visit.obj)]
+            if not path:
+                return node
+            finished[id(visit.obj)] = visit.obj, node
+            path[-1].done[visit.step] = node
+
+
+def describe(obj: Any) -> str:
+    """Return a text that is the same for objects of equal content, and differs for others."""
+    return fingerprint(obj).digest
+
+
+def pack(root: Node) -> list[list[Any]]:
+    """Return the top of a fingerprint as JSON: a row for each node, with parts as row numbers."""
+    numbers, queue, rows = {root: 0}, deque([root]), []
+    while queue:
+        node, parts = queue.popleft(), None
+        if node.parts is not None and len(node.parts) <= min(
+            MAX_WIDTH, max(MAX_STORED_NODES - len(numbers), 0)
+        ):
+            for part in node.parts.values():
+                if part not in numbers:
+                    numbers[part] = len(numbers)
+                    queue.append(part)
+            parts = {step: numbers[part] for step, part in node.parts.items()}
+        head = "" if node.head == node.digest else node.head
+        rows.append([node.digest, head, node.kind.value, node.size, node.library, parts])
+    return rows
+
+
+def unpack(rows: list[list[Any]]) -> Node:
+    """Return the fingerprint that `pack` stored."""
+    nodes = [Node(row[0], row[1] or row[0], Kind(row[2]), row[3], row[4]) for row in rows]
+    for node, (*_, parts) in zip(nodes, rows, strict=True):
+        node.parts = parts and {step: nodes[number] for step, number in parts.items()}
+    return nodes[0]

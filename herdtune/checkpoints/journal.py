@@ -2,22 +2,32 @@
 
 A search is a function of its settings, its seed and the results it gets. So nothing of its state
 is stored: run again, it asks for the same points, finds them here, and goes on where it was cut
-off. Evaluations made under other settings are *inherited*: they are taken in before the search
-starts, count against its budget, and the best of them seed it.
+off. Evaluations made under other settings or in another space are *inherited*: those that lie in
+the present space are taken in before the search starts, count against its budget, and seed it.
 """
 
+import contextlib
+import copy
+import dataclasses
+import inspect
 import json
+import os
 import secrets
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 
 import herdtune
 from herdtune._typing import FloatArray, Seed
-from herdtune.checkpoints.file import CheckpointFile, Entry, as_path, exclusive
-from herdtune.checkpoints.fingerprint import describe, describe_space, digest
+from herdtune.checkpoints import version1
+from herdtune.checkpoints.columns import Column, describe_space, label_of
+from herdtune.checkpoints.file import CheckpointFile, Entry, as_path, exclusive, results
+from herdtune.checkpoints.identity import Identity, list_some
+from herdtune.checkpoints.outline import digest, outline
+from herdtune.checkpoints.problem import Problem
+from herdtune.checkpoints.translation import Translation, could_share_points
 from herdtune.space.space import Space
 
 
@@ -28,33 +38,83 @@ def _point(values: FloatArray) -> bytes:
 class Journal:
     """The evaluations in a checkpoint. Get one from `open_journal`, then call `begin`."""
 
-    def __init__(self, file: CheckpointFile, space: Space, problem: dict[str, Any]) -> None:
+    def __init__(self, file: CheckpointFile, space: Space, problem: Problem) -> None:
         self._file, self._n_variables = file, len(space.dimensions)
         self._meta, entries = file.read()
-        problem = {"space": describe_space(space), **problem}
-        if self._meta:
-            self._check_problem(problem)
-        else:
-            self._meta = {"problem": problem, "seed": secrets.randbits(128)}
-            file.write_meta(self._meta, create=True)
-        self._count = len(entries)
+        self._count = self._count_at_start = len(entries)
         self._records: dict[bytes, dict[int, str]] = {}
-        for entry in entries:
-            self._records.setdefault(entry.point, {})[entry.fold] = entry.record
+        #: The id of each candidate's first evaluation.
+        self._first_ids: dict[bytes, int] = {}
+        self._columns = self._admit(space, problem)
+        self._load(entries, space, problem)
         self._unclaimed = dict.fromkeys(self._records)
         self._inherited: list[bytes] = []
+        self._next_look = 1
         #: Whether this run has added anything, which means that the replay is over.
         self.has_grown = False
 
-    def _check_problem(self, problem: dict[str, Any]) -> None:
-        stored = self._meta["problem"]
-        differing = [key for key in problem if digest(stored.get(key)) != digest(problem[key])]
+    def _admit(self, space: Space, problem: Problem) -> list[Column]:
+        """Refuse a file of another problem; else create, migrate or update it, in one write."""
+        meta, is_old = self._meta, self._file.version == 1
+        if meta and meta["problem"]["door"] != problem.door:
+            raise self._refusal({"kind of run": []})
+        if problem.ordered and space.names:
+            order = {"order of variables, which linear constraints follow": space.names}
+            problem = dataclasses.replace(problem, parts=problem.parts | order)
+        stored = copy.deepcopy(meta["problem"]) if meta and not is_old else {"door": problem.door}
+        self._identity = identity = Identity(problem, stored)
+        columns = describe_space(space, identity.keys_of)
+        spaces = version1.stored_spaces(meta) if meta else []
+        differing, doubts = identity.differing, identity.doubts
+        if is_old:
+            old = spaces[0]["columns"]
+            differing |= {name: [] for name in version1.differing_parts(meta, problem)}
+            if problem.ordered and [*map(label_of, old)] != [*map(label_of, columns)]:
+                differing["space"] = []
+            doubts += version1.unseen_parts(problem)
+            spaces = [{"first": 1, "columns": version1.with_keys(old, columns, space)}]
+        if spaces and not any(could_share_points(s["columns"], columns) for s in spaces):
+            names = [label_of(c) for c in spaces[-1]["columns"] if c["name"] is not None]
+            differing["space"] = [f"its variables, which are {list_some(names)}"]
         if differing:
-            what = "kind of run" if "door" in differing else " and ".join(differing)
-            raise ValueError(
-                f"The checkpoint {self._file.path} belongs to another problem: it differs in its "
-                f"{what}. It was left as it is; name another file, or delete it to start afresh."
+            raise self._refusal(differing)
+        if doubts and self._count:
+            _warn(
+                f"The checkpoint {self._file.path} is taken to belong to this problem, but these "
+                f"could not be compared: {list_some(doubts)}. If they have changed in a way that "
+                "changes a result, start a new file."
             )
+        if not spaces or spaces[-1]["columns"] != columns:
+            spaces = [*spaces, {"first": self._count + 1, "columns": columns}]
+        seed = meta.get("seed", secrets.randbits(128))
+        self._write(problem=identity.stored, spaces=spaces, seed=seed)
+        return columns
+
+    def _refusal(self, differing: dict[str, list[str]]) -> ValueError:
+        places = [path for name, paths in differing.items() for path in paths if path != name]
+        where = f" Look at {list_some(places)}." if places else ""
+        return ValueError(
+            f"The checkpoint {self._file.path} belongs to another problem: it differs in its "
+            f"{' and '.join(differing)}.{where} It was left as it is; name another file, or delete "
+            "it to start afresh."
+        )
+
+    def _write(self, **meta: Any) -> None:
+        """Store those of some metadata that have changed."""
+        if changed := {key: value for key, value in meta.items() if self._meta.get(key) != value}:
+            self._file.write_meta(changed)
+            self._meta |= copy.deepcopy(changed)
+
+    def _load(self, entries: list[Entry], space: Space, problem: Problem) -> None:
+        """Keep the stored evaluations that lie in the present space."""
+        for columns, numbered in results(self._meta["spaces"], entries):
+            translate = None
+            if columns != self._columns:
+                translate = Translation(columns, self._columns, space, problem.counts_and_shares)
+            for number, (stored, fold, record) in numbered:
+                if (point := translate(stored) if translate else stored) is not None:
+                    self._records.setdefault(point, {})[fold] = record
+                    self._first_ids.setdefault(point, number)
 
     def remember(self, key: str, make: Callable[[], Any]) -> Any:
         """Return the JSON value stored under `key`, storing `make()` if there is none."""
@@ -69,11 +129,12 @@ class Journal:
         A `seed` of None stands for the one that was drawn when the file was made.
         """
         rng = np.random.default_rng(self._meta["seed"] if seed is None else seed)
-        identity = digest(describe([settings, rng.bit_generator.state, herdtune.__version__]))
+        steering = outline([settings, rng.bit_generator.state, herdtune.__version__])
+        identity = digest([steering, self._columns])
         if self._meta.get("run", {}).get("settings") != identity:
-            self._meta["run"] = {"settings": identity, "inherited": len(self._records)}
-            self._file.write_meta({"run": self._meta["run"]})
-        self._inherited = list(self._records)[: self._meta["run"]["inherited"]]
+            self._write(run={"settings": identity, "after": self._count})
+        last = self._meta["run"]["after"]
+        self._inherited = [point for point, number in self._first_ids.items() if number <= last]
         return rng
 
     def inherited(self) -> FloatArray:
@@ -105,18 +166,37 @@ class Journal:
         self.has_grown = True
         for entry in entries:
             self._records.setdefault(entry.point, {})[entry.fold] = entry.record
+        # A killed run gets no last look at its objects, so it has one whenever its work doubles.
+        if (added := self._count - self._count_at_start) >= self._next_look:
+            self._next_look = 2 * added
+            self.note_changes(when_cheap=True)
+
+    def note_changes(self, when_cheap: bool = False) -> None:
+        """Store which of its objects' state the run has changed, so that it is not compared."""
+        if self._identity.look(when_cheap):
+            self._write(problem=self._identity.stored)
 
     def _values(self, points: list[bytes]) -> FloatArray:
         return np.frombuffer(b"".join(points), "<f8").reshape(-1, self._n_variables).astype(float)
 
 
-@contextmanager
-def open_journal(checkpoint: Any, space: Space, problem: dict[str, Any]) -> Iterator[Journal]:
-    """Open or create a checkpoint for writing.
+def _warn(message: str) -> None:
+    """Warn in the name of the first caller outside this package and its context managers."""
+    frame, level = inspect.currentframe(), 1
+    inside = os.path.dirname(herdtune.__file__), contextlib.__file__
+    while frame and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
-    `problem` maps names, as they should read in an error, to JSON values that must match the
-    file's. Its "door" says which entry point made the file.
-    """
+
+@contextlib.contextmanager
+def open_journal(checkpoint: Any, space: Space, problem: Problem) -> Iterator[Journal]:
+    """Open or create a checkpoint for writing. It must be new, or belong to `problem`."""
     path = as_path(checkpoint)
-    with exclusive(path), closing(CheckpointFile(path)) as file:
-        yield Journal(file, space, problem)
+    with exclusive(path), contextlib.closing(CheckpointFile(path)) as file:
+        journal = Journal(file, space, problem)
+        try:
+            yield journal
+        finally:
+            with contextlib.suppress(OSError):  # A full disk must not hide how the run ended.
+                journal.note_changes()

@@ -7,41 +7,95 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
-from herdtune.checkpoints.fingerprint import describe, digest
+from herdtune.checkpoints.fingerprint import describe
 from herdtune.checkpoints.journal import Journal
-from herdtune.search._sklearn import scorer_parts
+from herdtune.checkpoints.models import requests
+from herdtune.checkpoints.problem import Problem, named
+from herdtune.search._sklearn import named_scorers, scorer_parts
 from herdtune.search.fits import Fold, Job
 
 
 def describe_problem(
     job: Job, cv: Any, folds: list[Fold], split_again: Callable[[], list[Fold]]
-) -> dict[str, Any]:
+) -> Problem:
     """Return everything but the space that the stored scores depend on."""
-    splits: Any = _pack(folds)
-    if _shuffles_unseeded(cv) or splits != _pack(split_again()):
+    splitter = None
+    if _shuffles_unseeded(cv) or not _same_folds(folds, split_again()):
         # These folds never come again. The stored ones are used if the splitter is the same.
         settings = {k: v for k, v in vars(cv).items() if k != "random_state" and k[0] != "_"}
-        splits = [type(cv), settings, len(folds), job.metadata.split]
+        splitter = [type(cv), settings, len(folds), job.metadata.split]
+
+    def version1_parts(meta: dict[str, Any]) -> dict[str, Any]:
+        # Format 1 hashed the folds as compressed, which another zlib does in another way.
+        stored = meta.get("folds", [])
+        packed = stored if _same_folds(folds, _unpack(stored)) else _pack(folds)
+        return {
+            "data": [job.X, job.y],
+            "folds": splitter or packed,
+            "estimator": job.estimator,
+            "scorer": scorer_parts(job.scorer),
+            "fit parameters": [job.metadata.fit, job.metadata.score],
+        }
+
     parts = {
-        "data": [job.X, job.y],
-        "folds": splits,
+        "data": named(X=job.X, y=job.y),
+        "folds": splitter or describe([[_indices(side) for side in fold] for fold in folds]),
         "estimator": job.estimator,
-        "scorer": scorer_parts(job.scorer),
-        "fit parameters": [job.metadata.fit, job.metadata.score],
+        "scorer": _scorer(job.scorer),
+        "fit parameters": named(fit=job.metadata.fit, score=job.metadata.score),
     }
-    return {"door": "HerdSearchCV", **{key: digest(describe(part)) for key, part in parts.items()}}
+    return Problem(
+        "HerdSearchCV",
+        parts,
+        version1_parts,
+        constant=["data", "folds"],
+        counts_and_shares=True,
+        as_used=lambda choice: clone(choice) if _is_estimator(choice) else choice,
+    )
+
+
+def _is_estimator(obj: Any) -> bool:
+    return hasattr(obj, "get_params") and not isinstance(obj, type)
+
+
+def _scorer(scorer: Any) -> Any:
+    if (several := named_scorers(scorer)) is not None:
+        return {name: _scorer(part) for name, part in several.items()}
+    parts = scorer_parts(scorer)
+    if parts is None or parts is scorer:
+        return parts
+    metric, sign, kwargs, method = parts
+    return named(metric=metric, sign=sign, kwargs=kwargs, method=method, requests=requests(scorer))
 
 
 def stored_folds(journal: Journal, folds: list[Fold]) -> list[Fold]:
     """Return the checkpoint's folds, which are `folds` if it is new."""
-    packed = journal.remember("folds", lambda: _pack(folds))
-    return [(_decode(train), _decode(test)) for train, test in packed]
+    return _unpack(journal.remember("folds", lambda: _pack(folds)))
 
 
 def _shuffles_unseeded(cv: Any) -> bool:
     seed = getattr(cv, "random_state", 0)
     return getattr(cv, "shuffle", True) and not isinstance(seed, numbers.Integral)
+
+
+def _indices(side: Any) -> Any:
+    """Return the rows on one side of a fold, which may be given as a mask."""
+    rows = np.asarray(side)
+    return (np.flatnonzero(rows) if rows.dtype == bool else rows).astype(np.int64, copy=False)
+
+
+def _same_folds(folds: list[Fold], others: list[Fold]) -> bool:
+    return len(folds) == len(others) and all(
+        np.array_equal(_indices(side), _indices(other))
+        for pair in zip(folds, others, strict=True)
+        for side, other in zip(*pair, strict=True)
+    )
+
+
+def _unpack(packed: list[list[str]]) -> list[Fold]:
+    return [(_decode(train), _decode(test)) for train, test in packed]
 
 
 def _pack(folds: list[Fold]) -> list[list[str]]:
@@ -50,10 +104,7 @@ def _pack(folds: list[Fold]) -> list[list[str]]:
 
 def _encode(indices: Any) -> str:
     """Return indices as text: their differences as little-endian int64, deflated, in base 64."""
-    indices = np.asarray(indices)
-    if indices.dtype == bool:
-        indices = np.flatnonzero(indices)
-    steps = np.diff(indices.astype(np.int64), prepend=0).astype("<i8")
+    steps = np.diff(_indices(indices), prepend=0).astype("<i8")
     return base64.b64encode(zlib.compress(steps.tobytes())).decode()
 
 

@@ -109,8 +109,8 @@ def refused(path, error, message, **change):
 @pytest.mark.parametrize(
     ("change", "what"),
     [
-        ({"bounds": [(-2, 4)] * 3}, "space"),
-        ({"integrality": [True, False, False]}, "space"),
+        ({"bounds": [(-2, 3)] * 4}, "space"),
+        ({"bounds": dict.fromkeys("abc", (-2, 3))}, "space"),
         ({"args": (np.arange(3),)}, "args"),
         ({"constraints": {"type": "eq", "fun": sum}}, "constraints"),
     ],
@@ -143,8 +143,8 @@ def test_a_damaged_file_is_refused(damage, finished):
 
 
 def test_a_newer_format_is_refused(finished):
-    execute(finished, "PRAGMA user_version = 2")
-    refused(finished, ValueError, "format version 2.*Upgrade")
+    execute(finished, "PRAGMA user_version = 3")
+    refused(finished, ValueError, "format version 3.*Upgrade")
 
 
 def test_during_a_run_the_file_can_be_read_but_not_written(path):

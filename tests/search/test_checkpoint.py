@@ -170,8 +170,8 @@ def ridge_search(path, *, data=(X, y), fit_params=None, **options):
 @pytest.mark.parametrize(
     ("change", "what"),
     [
-        ({"param_distributions": {"alpha": stats.loguniform(0.1, 20)}}, "space"),
-        ({"param_distributions": {"alpha": Real(0.1, 10)}}, "space"),
+        ({"param_distributions": {"tol": Real(0.1, 10)}}, "space"),
+        ({"param_distributions": {"alpha": Real(0.1, 10), "tol": [0.1]}}, "space"),
         ({"data": (X + (X == 6) * 1e-9, y)}, "data"),
         ({"data": (X, y[::-1])}, "data"),
         ({"cv": KFold(2, shuffle=True, random_state=1)}, "folds"),
