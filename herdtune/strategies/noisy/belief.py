@@ -24,8 +24,9 @@ CLEAR_LEAD = 4.0
 LEAD = 1.0
 #: The standard errors by which a mean must be inside an inequality to be trusted to hold it.
 SAFETY = 2.0
-#: The fresh evaluations that an estimate must rest on before it may meet the target.
-TARGET_REPEATS = 16
+#: The fresh evaluations that an estimate must rest on before it may meet the target, and the
+#: most that are spent on proving that it does.
+TARGET_REPEATS, MAX_TARGET_REPEATS = 16, 64
 
 
 class Belief:
@@ -78,12 +79,15 @@ class Belief:
         noise = self.noise
         scores = run.rescore(with_margins(rows, SAFETY * noise, noise, run.scorer))
         order = best_first(scores)
-        # A search's own centre tends to lie on the limits, with no margin.
-        unsuited = run.evaluator.constrained
-        challenger = points[order[0]] if unsuited or self.proposal is None else self.proposal
+        best = challenger = points[order[0]]
+        if self.proposal is not None and not run.evaluator.constrained:
+            best = challenger = self.proposal
+        elif self.proposal is not None and run.space.continuous.all():
+            # The search's own centre lies on the limits, and the best single point is lucky.
+            challenger = points[order[: max(len(order) // 10, 1)]].mean(axis=0)
         # The runner-up speaks for the recent points: the best may be an outlier.
         if self.point is None or self._is_clear(rows[order[min(REPEATS, len(order)) - 1]], noise):
-            self.adopt(challenger, self._draw(challenger[None], REPEATS)[0])
+            self.adopt(best, self._draw(best[None], REPEATS)[0])
         else:
             self._compare(challenger, self.point)
         self._spent += budget.nfev - before
@@ -121,17 +125,28 @@ class Belief:
             used = self._stack(self._choosing, self._estimating)
             self._estimating = self._draw(self.point[None], TARGET_REPEATS)[0]
             self._choosing, estimate = used, self.estimate
+        while self._is_undecided(estimate):
+            more = self._draw(self.point[None], len(self._estimating))[0]
+            self._estimating = self._stack(self._estimating, more)
+            estimate = self.estimate
         # A sample that lacks the rare large values has too low a mean and too little spread. The
         # other evaluations of the point may have met them, or else those of earlier points did.
         self._deviation = max(estimate.deviation[0], self.noise[0]) or self._deviation
         estimate = replace(estimate, deviation=np.array([self._deviation]))
         run.believe(self.point, self._row(estimate), estimate.reported_error[0])
 
+    def _is_undecided(self, estimate: Estimate) -> bool:
+        """Tell whether the mean meets the target, and more evaluations could prove it."""
+        target, drawn = self.run.limits.target, len(self._estimating)
+        if target is None or not drawn < min(MAX_TARGET_REPEATS, self.run.budget.remaining):
+            return False
+        violation, value = self._key(self._row(estimate))
+        return violation == 0 and value <= target < value + 2 * estimate.reported_error[0]
+
     def _row(self, estimate: Estimate) -> FloatArray:
         """Return the row to report. The constraints are judged by every evaluation."""
-        row = Estimate.of(self._stack(self._choosing, self._estimating)).reported_row(
-            self.run.scorer
-        )
+        rows = self._stack(self._choosing, self._estimating)
+        row = Estimate.of(rows).reported_row(self.run.scorer)
         return np.concatenate([estimate.mean[:1], row[1:]])
 
     def _draw(self, points: FloatArray, times: int) -> FloatArray:

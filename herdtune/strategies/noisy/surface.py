@@ -29,6 +29,8 @@ MAX_STRETCH = 1.4
 DAMPING = 1.0
 #: A step is taken back if it loses more than this many standard deviations of the noise.
 WORSE = 4.0
+#: The distance kept from failed points, in standard deviations of the region.
+CLEARANCE = 0.3
 #: The standard errors that the answer keeps from a noisy limit.
 SAFETY = 2.5
 #: The most points that a model is fitted to, for each of its coefficients.
@@ -45,8 +47,10 @@ class Surface:
         self._differences = np.empty((0, self.run.archive.width))
         #: The last centre that was no worse than the one before, and its row.
         self._accepted: tuple[FloatArray, FloatArray] | None = None
-        #: What one unit of each output's violation costs, and the share of a step that is taken.
-        self._prices, self._stride, self._allowed = np.ones(0), 1.0, 0.0
+        #: The price of a unit of each output's violation, and the loss that a step may bring.
+        self._prices, self._tolerance = np.ones(0), 0.0
+        #: The share of the next step that is taken.
+        self._stride = 1.0
 
     def step(self, count: int) -> Batch | None:
         """Spend up to `count` evaluations on one round, and return them."""
@@ -181,10 +185,8 @@ class Surface:
             rows = np.array([old_row, row])
             merits = np.column_stack([rows[:, 0], self.run.scorer.excess(rows)]) @ self._prices
             noise = math.hypot(*map(typical_size, (self._differences * self._prices).T))
-            if (
-                not np.array_equal(old, centre)
-                and merits[1] - merits[0] > WORSE * noise + self._allowed
-            ):
+            loss = merits[1] - merits[0]
+            if loss > WORSE * noise + self._tolerance and not np.array_equal(old, centre):
                 return True
         if np.isfinite(row).all():
             self._accepted = centre, row
@@ -208,25 +210,27 @@ class Surface:
         curvatures = np.abs(curvatures) + 2 * _curvature_error(model, scatter) + 1e-300
         stretch = (np.exp(np.log(curvatures).mean()) / curvatures) ** 0.25
 
-        # A model knows nothing of failures, so the step ends short of where they are the rule.
-        failed = ~np.isfinite(batch.rows[:, 0])
-        along = region.to_z(batch.points) @ z
-        ahead = along > 0
-        if failed[ahead].sum() > 2 * failed[~ahead].sum() + 1:
-            z = z * min(
-                np.quantile(along[ahead & failed], 0.1) / (z @ z) - 0.3 / np.linalg.norm(z), 1
-            )
-            size = min(size, 0.8)
+        if (safe := _safe_share(z, region.to_z(batch.points), batch.rows)) is not None:
+            z, size = safe * z, min(size, math.sqrt(SHRINK))
         spread = model.signal + model.scatter
-        self._prices = np.maximum(
-            2 * abs(multipliers), spread[0] / np.where(spread > 0, spread, np.inf)
-        )
-        self._prices[0], self._allowed = 1.0, spread[0]
+        on_a_par = spread[0] / np.where(spread > 0, spread, np.inf)
+        self._prices = np.append(1.0, np.maximum(2 * abs(multipliers), on_a_par)[1:])
+        self._tolerance = spread[0]
         region.centre = region.from_z(self._stride * z[None])[0]
         self._stride = min(2 * self._stride, 1.0)
         region.stretch(size * np.clip(stretch, 1 / MAX_STRETCH, MAX_STRETCH), directions)
 
 
+def _safe_share(step: FloatArray, z: FloatArray, rows: FloatArray) -> float | None:
+    """Return the share of a step that ends short of failures, if they lie mostly ahead."""
+    failed, along = ~np.isfinite(rows[:, 0]), z @ step
+    ahead = along > 0
+    if failed[ahead].sum() <= 2 * failed[~ahead].sum() + 1:
+        return None
+    length = float(np.linalg.norm(step))
+    return min(float(np.quantile(along[ahead & failed], 0.1) / length - CLEARANCE) / length, 1.0)
+
+
 def _curvature_error(model: Quadratic, scatter: float) -> float:
     """Return how large an eigenvalue noise alone gives the Hessian of a fitted model."""
-    return 2 * scatter * math.sqrt(min(model.dim, 20) / model.count)
+    return 2 * scatter * math.sqrt(min(model.dim, MAX_FULL_DIM) / model.count)
