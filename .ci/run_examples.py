@@ -20,8 +20,8 @@ ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 
-def with_smoke(arguments):
-    script = ROOT / arguments[0]
+def with_smoke(arguments, root=ROOT):
+    script = root / arguments[0]
     if script.suffix != ".py":
         return arguments
     sources = [script, *script.parent.glob("_*.py")]
@@ -30,20 +30,24 @@ def with_smoke(arguments):
     return [str(script), *options, *["--smoke"] * is_long]
 
 
-def jobs():
-    """Yield a label and the interpreter's arguments for everything that is to be run."""
+def script_jobs():
+    """Yield a label and the interpreter's arguments for each example."""
     for script in sorted(ROOT.glob("examples/**/[!_]*.py")):
         name = str(script.relative_to(ROOT))
         yield name, with_smoke([name])
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-        name = str(page.relative_to(ROOT))
+
+
+def page_jobs(root=ROOT):
+    """Yield the same for the code blocks of the README and docs in a checkout."""
+    for page in [root / "README.md", *sorted(root.glob("docs/*.md"))]:
+        name = str(page.relative_to(root))
         blocks = [(kind, textwrap.dedent(code)) for kind, code in BLOCK.findall(page.read_text())]
         if program := "\n".join(code for kind, code in blocks if kind == "python"):
             yield name, ["-c", program]
         shell = "\n".join(code for kind, code in blocks if kind in ("sh", "bash", "console"))
         for line in shell.replace("\\\n", " ").splitlines():
             if line.startswith("python ") and not line.startswith("python -m venv"):
-                yield f"{name}: {line}", with_smoke(shlex.split(line, comments=True)[1:])
+                yield f"{name}: {line}", with_smoke(shlex.split(line, comments=True)[1:], root)
 
 
 def passes(job):
@@ -62,9 +66,14 @@ def passes(job):
     return done.returncode == 0
 
 
-if __name__ == "__main__":
-    chosen = [job for job in jobs() if any(word in job[0] for word in sys.argv[1:] or [""])]
+def run_all(jobs, words):
+    """Run the jobs whose label has one of some words, or all, and tell whether they passed."""
+    chosen = [job for job in jobs if any(word in job[0] for word in words or [""])]
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(passes, chosen))
     print(f"{sum(results)} passed, {len(results) - sum(results)} failed")
-    sys.exit(not (results and all(results)))
+    return bool(results) and all(results)
+
+
+if __name__ == "__main__":
+    sys.exit(not run_all([*script_jobs(), *page_jobs()], sys.argv[1:]))

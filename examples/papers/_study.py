@@ -1,6 +1,7 @@
 """The command line that the scripts share, and the running and caching of their tables."""
 
 import argparse
+import sys
 import tempfile
 from contextlib import nullcontext
 from dataclasses import replace
@@ -11,10 +12,12 @@ from pathlib import Path
 from _report import report
 from _rivals import Rival, rivals_installed
 from _tables import Table
-from joblib import Memory
 from tqdm import tqdm
 
 from herdtune.benchmarks import Comparison, compare
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from _cache import Cache
 
 
 def command_line(description, *, runs, full_runs):
@@ -53,9 +56,9 @@ def run_study(paper, tables, args):
     with tempfile.TemporaryDirectory() if args.smoke else nullcontext(args.out) as out:
         folder = Path(out, paper)
         folder.mkdir(parents=True, exist_ok=True)
-        memory = Memory(None if args.smoke else folder / "cache", verbose=0)
+        cache = Cache(None if args.smoke else folder / "cache")
         for table in tables:
-            comparison = _compare(table, runs, args.jobs, memory)
+            comparison = _compare(table, runs, args.jobs, cache)
             _write(table, comparison, folder)
             comparisons[table.name] = comparison
     if not args.smoke:
@@ -95,21 +98,17 @@ def _as_asked(table, args):
     )
 
 
-def _compare(table, runs, jobs, memory):
+def _compare(table, runs, jobs, cache):
     """Compare cell by cell, so that a long protocol resumes and a column can be added later."""
-    cached = memory.cache(_cell, ignore=["problem", "jobs"])
     cells = list(product(table.problems().items(), table.solvers.items()))
     parts = []
     for (label, problem), solver in tqdm(cells, table.name, leave=False, disable=None):
         # The value at a corner tells instances of one function apart, such as other data's.
         identity = (label, problem.name, problem.dim, problem.fun(problem.lower))
-        parts.append(cached(solver, identity, problem, table.maxfev, runs, jobs))
+        options = {"maxfev": table.maxfev, "runs": runs, "rng": 0}
+        cell = partial(compare, dict([solver]), {label: problem}, **options, n_jobs=jobs)
+        parts.append(cache.get([solver, identity, options], cell))
     return Comparison.join(parts)
-
-
-def _cell(solver, identity, problem, maxfev, runs, jobs):
-    problems = {identity[0]: problem}
-    return compare(dict([solver]), problems, maxfev=maxfev, runs=runs, rng=0, n_jobs=jobs)
 
 
 def _write(table, comparison, folder):
