@@ -152,7 +152,7 @@ def check(folder):
         table = pd.read_pickle(folder / f"{name}.table")
         pd.testing.assert_frame_equal(read_checkpoint(folder / f"{name}.db"), table)
     # The release recorded less of a problem than is compared today, and the first resume says so.
-    warnings.filterwarnings("ignore", "The checkpoint .* not recorded by the release")
+    warnings.filterwarnings("ignore", "The checkpoint .*not recorded by the release")
     for name in names:
         check_search(folder, name)
         print(f"ok     the release's search: {name}", flush=True)

@@ -7,6 +7,7 @@ import hashlib
 import os
 import sys
 import sysconfig
+from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -107,6 +108,29 @@ def sequence(text: str, items: list[Any], kind: Kind = Kind.SEQUENCE) -> Content
     if (len(items) > MAX_WIDTH or kind is Kind.BULK) and (plain := plain_text(items)) is not None:
         return Contents(f"{text} {hash_texts([plain])}", kind, size=len(items))
     return Contents(text, kind, {f"[{i}]": item for i, item in enumerate(items)}, len(items))
+
+
+def mapping(entries: Mapping[Any, Any]) -> Contents:
+    """Return the contents of a mapping, whose order counts only in an OrderedDict."""
+    items = list(entries.items())
+    parts = {f"[{plain_text(key)}]": value for key, value in items}
+    if len(parts) < len(items) or any(plain_text(key) is None for key, _ in items):
+        return unordered(items)
+    parts = dict(sorted(parts.items()))
+    if isinstance(entries, OrderedDict):
+        parts[".keys()"] = [key for key, _ in items]
+    if factory := getattr(entries, "default_factory", None):
+        parts[".default_factory"] = factory
+    return Contents("mapping", Kind.MAPPING, parts, len(items))
+
+
+def unordered(members: Any) -> Contents:
+    """Return the contents of some items in no order."""
+    texts = [plain_text(member) for member in members]
+    if None not in texts:
+        return Contents(f"set {hash_texts(sorted(map(str, texts)))}", Kind.BULK, size=len(texts))
+    parts = {f"[{i}]": member for i, member in enumerate(members)}
+    return Contents("set", Kind.BULK, parts, len(parts), unordered=True)
 
 
 def attributes(state: Mapping[str, Any]) -> dict[str, Any]:

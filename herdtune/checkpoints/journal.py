@@ -87,7 +87,7 @@ class Journal:
         if not spaces or spaces[-1]["columns"] != columns:
             spaces = [*spaces, {"first": self._count + 1, "columns": columns}]
         seed = meta.get("seed", secrets.randbits(128))
-        self._write(problem=identity.stored, spaces=spaces, seed=seed)
+        self.note(problem=identity.stored, spaces=spaces, seed=seed)
         return columns
 
     def _refusal(self, differing: dict[str, list[str]]) -> ValueError:
@@ -99,7 +99,7 @@ class Journal:
             "it to start afresh."
         )
 
-    def _write(self, **meta: Any) -> None:
+    def note(self, **meta: Any) -> None:
         """Store those of some metadata that have changed."""
         if changed := {key: value for key, value in meta.items() if self._meta.get(key) != value}:
             self._file.write_meta(changed)
@@ -132,7 +132,7 @@ class Journal:
         steering = outline([settings, rng.bit_generator.state, herdtune.__version__])
         identity = digest([steering, self._columns])
         if self._meta.get("run", {}).get("settings") != identity:
-            self._write(run={"settings": identity, "after": self._count})
+            self.note(run={"settings": identity, "after": self._count})
         last = self._meta["run"]["after"]
         self._inherited = [point for point, number in self._first_ids.items() if number <= last]
         return rng
@@ -174,7 +174,7 @@ class Journal:
     def note_changes(self, when_cheap: bool = False) -> None:
         """Store which of its objects' state the run has changed, so that it is not compared."""
         if self._identity.look(when_cheap):
-            self._write(problem=self._identity.stored)
+            self.note(problem=self._identity.stored)
 
     def _values(self, points: list[bytes]) -> FloatArray:
         return np.frombuffer(b"".join(points), "<f8").reshape(-1, self._n_variables).astype(float)

@@ -1,19 +1,13 @@
 """The contents of any object: containers, functions, and instances of unknown classes."""
 
 import copyreg
-import datetime
 import enum
 import functools
 import inspect
 import io
-import os
-import re
 import sys
-import tempfile
-import time
 import types
-from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -25,10 +19,12 @@ from herdtune.checkpoints.contents import (
     hash_texts,
     library_of,
     lineage,
-    plain_text,
+    mapping,
     scalar_text,
     sequence,
+    unordered,
 )
+from herdtune.checkpoints.state import own_attributes
 
 #: Tools for reporting and for running things at once. They hold nothing that a value depends on.
 _TOOLS = frozenset(
@@ -51,11 +47,6 @@ _HANDLES = frozenset(
         "ctypes.CDLL",
     ]
 )
-_CACHE_NAME = re.compile(r"(^|_)(cached?|memo)(_|$)", re.IGNORECASE)
-#: The name that `tempfile` gives ends in eight random characters.
-_TEMPORARY_NAME = re.compile(r"[^/\\]*[a-z0-9_]{8}(\.\w+)?")
-#: An attribute that holds a moment at most so many seconds ago is taken for a time stamp.
-_STAMP_AGE = 3600
 
 
 class _Plain:
@@ -92,34 +83,13 @@ def _read(obj: Any) -> Contents:
         return Contents(name, Kind.OPAQUE)
     if hasattr(type(obj), "get_params"):
         with suppress(TypeError, AttributeError):  # not scikit-learn's get_params
-            return models.estimator(obj, _own_attributes(obj, getattr(obj, "__dict__", {})))
+            return models.estimator(obj, own_attributes(obj, getattr(obj, "__dict__", {})))
     if hasattr(type(obj), "__array__") and library_of(type(obj).__module__):
         with suppress(TypeError, ValueError):
             if (array := tables.array_like(obj)).parts.get("[0]") is not obj:
                 units = str(getattr(obj, "units", ""))
                 return array._replace(text=f"{name} {units} {array.text}")
     return _instance(obj)
-
-
-def _mapping(mapping: Mapping[Any, Any]) -> Contents:
-    items = list(mapping.items())
-    parts = {f"[{plain_text(key)}]": value for key, value in items}
-    if len(parts) < len(items) or any(plain_text(key) is None for key, _ in items):
-        return _set(items)
-    parts = dict(sorted(parts.items()))
-    if isinstance(mapping, OrderedDict):
-        parts[".keys()"] = [key for key, _ in items]
-    if factory := getattr(mapping, "default_factory", None):
-        parts[".default_factory"] = factory
-    return Contents("mapping", Kind.MAPPING, parts, len(items))
-
-
-def _set(members: Any) -> Contents:
-    texts = [plain_text(member) for member in members]
-    if None not in texts:
-        return Contents(f"set {hash_texts(sorted(map(str, texts)))}", Kind.BULK, size=len(texts))
-    parts = {f"[{i}]": member for i, member in enumerate(members)}
-    return Contents("set", Kind.BULK, parts, len(parts), unordered=True)
 
 
 def _sequence(items: Any) -> Contents:
@@ -135,7 +105,7 @@ def _with_attributes(reader: Callable[[Any], Contents]) -> Callable[[Any], Conte
         contents, own = reader(obj), getattr(obj, "__dict__", None)
         if not own or own is obj:
             return contents
-        parts = {".items": contents, **attributes(_own_attributes(obj, own))}
+        parts = {".items": contents, **attributes(own_attributes(obj, own))}
         return Contents(type(obj).__name__, Kind.OBJECT, parts)
 
     return read
@@ -166,7 +136,7 @@ def _function(function: types.FunctionType) -> Contents:
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # not yet assigned
                 parts[name] = cell.cell_contents
-        parts = _own_attributes(function, parts)
+        parts = own_attributes(function, parts)
     if not library:
         names = reversed(code.co_varnames[: code.co_argcount])
         parts |= zip(names, reversed(function.__defaults__ or ()), strict=False)
@@ -190,36 +160,6 @@ def _partial(call: functools.partial[Any]) -> Contents:
     return Contents("partial", Kind.OBJECT, attributes(parts))
 
 
-def _is_incidental(name: str, value: Any) -> bool:
-    """Tell whether an attribute looks as if each process gave it a value of its own."""
-    if isinstance(value, datetime.datetime):
-        with suppress(ValueError, OverflowError, OSError):
-            value = value.timestamp()
-    if isinstance(value, float):
-        return 0 <= time.time() - value <= _STAMP_AGE
-    if isinstance(value, str | os.PathLike):
-        path, folder = str(value), tempfile.gettempdir() + os.sep
-        return path.startswith(folder) and bool(_TEMPORARY_NAME.fullmatch(path[len(folder) :]))
-    return name == "n_jobs" or (name.endswith("pid") and value == os.getpid())
-
-
-def _own_attributes(obj: Any, state: Mapping[str, Any]) -> dict[str, Any]:
-    """Return an object's attributes without those that cannot matter, and mark the doubtful."""
-    kept = {}
-    for name, value in list(state.items()):
-        lazy = isinstance(getattr(type(obj), name, None), functools.cached_property)
-        if lazy or name in ("verbose", "verbosity", "__orig_class__"):
-            continue
-        if _CACHE_NAME.search(name) and (value is None or isinstance(value, dict)):
-            entries = _mapping(dict(value or {}))
-            parts = {} if entries.unordered else entries.parts
-            value = Contents("cache", Kind.CACHE, parts, entries.size)
-        elif (text := scalar_text(value)) is not None and _is_incidental(name, value):
-            value = Contents(text, Kind.INCIDENTAL)
-        kept[name] = value
-    return kept
-
-
 def _named_state(state: Any) -> dict[str, Any] | None:
     """Return the attributes in what ``__getstate__`` gave, or None if it has another form."""
     pieces = state if type(state) is tuple and len(state) == 2 else [state]  # (dict, slots)
@@ -238,7 +178,7 @@ def _instance(obj: Any) -> Contents:
     except Exception:
         own = getattr(obj, "__dict__", {})
         whole = own and kind.__basicsize__ <= _Plain.__basicsize__
-        parts = attributes(_own_attributes(obj, own))
+        parts = attributes(own_attributes(obj, own))
         return Contents(kind.__name__, Kind.OBJECT if whole else Kind.OPAQUE, parts, 0, library)
     if isinstance(recipe, str):
         return Contents(f"function {recipe}")
@@ -249,7 +189,7 @@ def _instance(obj: Any) -> Contents:
         "__getstate__()": [state] if named is None else [],
         "__iter__()": [*(items or ()), *(pairs or ())],
     }
-    own = _own_attributes(obj, named or {}) | {k: v for k, v in extras.items() if v}
+    own = own_attributes(obj, named or {}) | {k: v for k, v in extras.items() if v}
     return Contents(kind.__name__, Kind.OBJECT, attributes(own), library=library)
 
 
@@ -265,13 +205,13 @@ _READERS: dict[str, Callable[[Any], Contents]] = {
     "builtins.type": lambda kind: Contents(f"class {kind.__name__}"),
     "builtins.module": lambda module: Contents(f"module {module.__name__}"),
     "builtins.function": _function,
-    "builtins.dict": _with_attributes(_mapping),
-    "builtins.mappingproxy": _mapping,
+    "builtins.dict": _with_attributes(mapping),
+    "builtins.mappingproxy": mapping,
     "builtins.list": _with_attributes(_sequence),
     "builtins.tuple": _with_attributes(_sequence),
-    "builtins.set": _with_attributes(_set),
-    "builtins.frozenset": _with_attributes(_set),
-    "builtins.dict_keys": _set,
+    "builtins.set": _with_attributes(unordered),
+    "builtins.frozenset": _with_attributes(unordered),
+    "builtins.dict_keys": unordered,
     "builtins.dict_values": _sequence,
     "builtins.dict_items": _sequence,
     "builtins.memoryview": tables.array_like,

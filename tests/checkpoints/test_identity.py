@@ -6,6 +6,7 @@ import sqlite3
 import tempfile
 import threading
 import time
+import uuid
 from contextlib import closing
 
 import numpy as np
@@ -104,6 +105,7 @@ def test_data_that_a_run_overwrites_cannot_be_swapped_unnoticed(run):
 class Rig:
     def __init__(self, database, folder, load=2):
         self.database, self.folder, self.load, self.started = database, folder, load, time.time()
+        self.t0, self.job, self.deck = time.perf_counter(), uuid.uuid4(), f"{folder}/input.txt"
 
 
 def test_one_warning_names_what_cannot_be_compared(run):
@@ -122,6 +124,7 @@ def test_one_warning_names_what_cannot_be_compared(run):
     text = str(warning.message)
     for place in ["[0].database (a Connection)", "[0].folder", "[0].started", "[1] (a generator)"]:
         assert f"args{place}" in text
+    assert all(f"args[0].{name}" in text for name in ["t0", "job", "deck"])
     assert "args[2]" not in text and warning.filename == __file__
 
 
