@@ -1,7 +1,7 @@
 """The stages of a noisy run, and their shares of the budget."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import zip_longest
 
 import numpy as np
@@ -173,7 +173,7 @@ class _Stages:
     def _contenders(self, first: list[FloatArray], basins: list[Basin], count: int) -> FloatArray:
         """Return the points to choose among: after `first`, from each source in turn."""
         noise, incumbent = self.belief.noise, self.belief.point
-        sources = [
+        sources: list[Iterable[FloatArray]] = [
             *(self.samples.best(count, margin * noise) for margin in MARGINS),
             [] if incumbent is None else [incumbent],
             [basin.centre for basin in basins],
