@@ -28,8 +28,17 @@ _HOW_IT_RUNS = frozenset(
 )
 #: The same within scikit-learn only, and what its boosters keep of a fit's random draws.
 _HOW_SKLEARN_RUNS = frozenset(
-    ["memory", "cache_size", "_random_seed", "_feature_subsample_rng", "_bin_mapper"]
+    [
+        "memory",
+        "cache_size",
+        "_random_seed",
+        "_feature_subsample_rng",
+        "_bin_mapper",
+        "_stop_words_id",
+    ]
 )
+#: Where XGBoost and CatBoost keep what ``get_params`` returns.
+_COPIES_OF_PARAMETERS = frozenset(["kwargs", "_init_params"])
 #: The state of a fitted booster from XGBoost or LightGBM. The rest repeats the parameters.
 _BOOSTER_STATE = ("_Booster", "_classes", "_best_iteration")
 #: A seed that the system drew has 128 random bits; one that a person chose is shorter than this.
@@ -69,11 +78,12 @@ def estimator(model: Any, state: dict[str, Any]) -> Contents:
     """
     kind: type = type(model)
     library, defaults = library_of(kind.__module__), _defaults(kind)
+    is_sklearn = library.startswith(("sklearn ", "imblearn "))
     params = model.get_params(deep=False)
     own = {name: value for name, value in state.items() if name not in params}
     if "_Booster" in own:
         own = {name: own.get(name) for name in _BOOSTER_STATE} if own["_Booster"] else {}
-    elif library:
+    elif is_sklearn:
         learnt = any(name.endswith("_") for name in own)
         own = {name: v for name, v in own.items() if learnt and "_" in (name[0], name[-1])}
     if isinstance(results := own.get("cv_results_"), dict):
@@ -84,8 +94,10 @@ def estimator(model: Any, state: dict[str, Any]) -> Contents:
         elif not library and (text := plain_text(value)) is not None:
             own[name] = Contents(text, Kind.OPTIONAL) if scalar_text(value) else value
     ignored = {"_metadata_request", "_sklearn_output_config", *_HOW_IT_RUNS}
-    if library.startswith(("sklearn ", "imblearn ")):
+    if is_sklearn:
         ignored |= _HOW_SKLEARN_RUNS
+    elif library:
+        ignored |= _COPIES_OF_PARAMETERS
     own = {name: value for name, value in own.items() if name not in ignored}
     settings = {"set_request": requests(model), "set_output": state.get("_sklearn_output_config")}
     own |= {name: value for name, value in settings.items() if value}

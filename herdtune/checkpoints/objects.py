@@ -83,7 +83,8 @@ def _read(obj: Any) -> Contents:
         return Contents(name, Kind.OPAQUE)
     if hasattr(type(obj), "get_params"):
         with suppress(TypeError, AttributeError):  # not scikit-learn's get_params
-            return models.estimator(obj, own_attributes(obj, getattr(obj, "__dict__", {})))
+            state = _named_state(obj.__getstate__()) or getattr(obj, "__dict__", {})
+            return models.estimator(obj, own_attributes(obj, state))
     if hasattr(type(obj), "__array__") and library_of(type(obj).__module__):
         with suppress(TypeError, ValueError):
             if (array := tables.array_like(obj)).parts.get("[0]") is not obj:

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from herdtune.checkpoints.contents import Contents, Kind, mapping, scalar_text
+from herdtune.checkpoints.contents import Contents, Kind, library_of, mapping, scalar_text
 
 _CACHE_NAME = re.compile(r"(^|_)(cached?|memo)(_|$)", re.IGNORECASE)
 #: The name that `tempfile` gives ends in eight random characters.
@@ -19,6 +19,8 @@ _TEMPORARY_NAME = re.compile(r"[^/\\]*[a-z0-9_]{8}(\.\w+)?")
 _RANDOM_UUID = re.compile(
     r"[0-9a-f]{8}-?[0-9a-f]{4}-?4[0-9a-f]{3}-?[89ab][0-9a-f]{3}-?[0-9a-f]{12}"
 )
+#: Counts that rarely change a result, and that a call from outside the run may have raised.
+_BOOKKEEPING_NAME = re.compile(r"_?(n_jobs|nfev|(n_?|num_)?(calls|evals)|(call|eval)_count(er)?)")
 #: A moment at most so many seconds ago is taken for a time stamp.
 _STAMP_AGE = 3600
 #: A stopwatch may read like any number, so its name must say what it is too.
@@ -27,11 +29,14 @@ _STOPWATCH_NAME = re.compile(r"start|began|created|stamp|^_?(t0|tic)$")
 
 def own_attributes(obj: Any, state: Mapping[str, Any]) -> dict[str, Any]:
     """Return an object's attributes without those that cannot matter, and mark the doubtful."""
+    library = library_of(type(obj).__module__)
+    is_third_party = library and not library.startswith("Python ")
     return {
         name: _marked(name, value)
         for name, value in list(state.items())
         if name not in ("verbose", "verbosity", "__orig_class__")
         and not isinstance(getattr(type(obj), name, None), functools.cached_property)
+        and not (is_third_party and name.startswith("_") and name.endswith("_cache"))
     }
 
 
@@ -45,7 +50,7 @@ def _marked(name: str, value: Any) -> Any:
         return _temporary_path(str(value)) or value
     if (text := scalar_text(value)) is None:
         return value
-    is_own = name == "n_jobs" or (name.endswith("pid") and value == os.getpid())
+    is_own = _BOOKKEEPING_NAME.fullmatch(name) or (name.endswith("pid") and value == os.getpid())
     return Contents(text, Kind.INCIDENTAL) if is_own or _is_stamp(name, value) else value
 
 

@@ -27,6 +27,7 @@ from scipy import interpolate, sparse, spatial, stats
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import Ridge
@@ -179,6 +180,7 @@ KINDS = {
     "tree": lambda k: spatial.KDTree(k * X),
     "polynomial": lambda k: np.poly1d([k, 1]),
     "distribution": lambda k: stats.norm(k),
+    "random variable": lambda k: stats.Normal(mu=k, sigma=2),
     "histogram": lambda k: stats.rv_histogram(([k, 1], [0, 1, 2])),
     "scorer": lambda k: make_scorer(mean_pinball_loss, alpha=k / 4),
     "nested pipeline": lambda k: nested(
@@ -192,6 +194,7 @@ KINDS = {
     "frozen": lambda k: FrozenEstimator(PCA(1).fit(X**k)),
     "forest": lambda k: RandomForestRegressor(2, random_state=0).fit(X, X[:, k - 1]),
     "boosting": lambda k: HistGradientBoostingRegressor(max_iter=2).fit(X, X[:, k - 1]),
+    "vectorizer": lambda k: TfidfVectorizer(stop_words=[*"ab", "of"]).fit(["oak", "elm" * k]),
     "neighbours": lambda k: KNeighborsRegressor().fit(X**k, X[:, 0]),
     "fitted search": lambda k: GridSearchCV(Ridge(), {"alpha": [1]}, cv=2).fit(X, X[:, k - 1]),
     "xgboost": library("xgboost", lambda x, k: x.XGBRegressor(n_estimators=2).fit(X, X[:, k - 1])),
@@ -276,6 +279,7 @@ def test_what_changes_no_value_is_not_compared(kind):
         ),
         ("lightgbm", lambda model: model.set_params(n_jobs=2).booster_.predict(X)),
         ("distribution", lambda frozen: (frozen.rvs(), frozen.ppf(0.2), frozen.mean())),
+        ("random variable", lambda variable: variable.pdf(0.3)),
         ("generator's seed", lambda rng: rng.random()),
         ("lru_cache", lambda function: function()),
         ("routing", lambda model: repr(model.get_metadata_routing())),
@@ -301,6 +305,11 @@ def test_another_version_of_a_library_may_keep_other_internals():
     assert not differing and [path for path, _ in doubts] == ["._scratch", ".gone_"]
     model.set_params(alpha=2).intercept_ += 1
     assert compare(stored, fingerprint(model), {}).differing == [".alpha", ".intercept_"]
+
+
+def test_a_count_of_calls_raised_outside_a_run_is_only_doubted():
+    differing, doubts = verdict(Thing(n_calls=0, bolts=0), Thing(n_calls=1, bolts=1))
+    assert differing == [".bolts"] and [path for path, _ in doubts] == [".n_calls"]
 
 
 def test_a_stored_fingerprint_stays_small():
