@@ -48,13 +48,14 @@ def pycma(fun, bounds, maxfev, seed, handler=False):
     return strategy.result.xfavorite, np.nan, np.nan
 
 
+#: "unaware" is the default method without noisy=True.
 SOLVERS = {
-    "auto, noisy=True": partial(ours, noisy=True),
-    "adaptive, noisy=True": partial(ours, noisy=True, method="adaptive"),
-    "who, noisy=True": partial(ours, noisy=True, method="who"),
-    "auto, noisy=False": ours,
+    "auto": partial(ours, noisy=True),
+    "adaptive": partial(ours, noisy=True, method="adaptive"),
+    "who": partial(ours, noisy=True, method="who"),
+    "unaware": ours,
     "pycma": pycma,
-    "pycma, noise handler": partial(pycma, handler=True),
+    "pycma-handler": partial(pycma, handler=True),
 }
 
 
@@ -66,11 +67,11 @@ def noisy_error(problem, rng, points):
 def on_bbob(options):
     runs = []
     for number, problem in enumerate(bbob(options.dim, options.instances)[: options.limit]):
-        for label, solver in SOLVERS.items():
+        for label in options.solvers:
             seed = options.seed + number
             fun = partial(noisy_error, problem, np.random.default_rng([seed, 1]))
             begun = time.process_time()
-            x, estimate, stderr = solver(fun, problem.bounds, options.maxfev, seed)
+            x, estimate, stderr = SOLVERS[label](fun, problem.bounds, options.maxfev, seed)
             cost = 1e3 * (time.process_time() - begun) / options.maxfev
             error = problem.fun(x) - problem.f_best
             miss = abs(estimate - error * np.exp(LOG_DEVIATION**2 / 2))
@@ -103,7 +104,7 @@ def on_designs(options):
     runs = []
     problems = [problem for problem in PROBLEMS.values() if problem.constraints]
     for problem in problems[: options.limit]:
-        for label in [label for label in SOLVERS if "noisy" in label]:
+        for label in [label for label in options.solvers if "pycma" not in label]:
             for seed in range(options.seed, options.seed + options.runs):
                 fun, limits = noisy_design(problem, np.random.default_rng([seed, 1]))
                 x, estimate, stderr = SOLVERS[label](
@@ -113,6 +114,8 @@ def on_designs(options):
                 covered = np.nan if np.isnan(stderr) else float(abs(estimate - value) <= 2 * stderr)
                 gap = 100 * (value / problem.f_best - 1)
                 runs.append((label, problem.name, problem.violation(x) == 0, covered, gap))
+    if not runs:
+        return
     table = pd.DataFrame(runs, columns=["solver", "design", "feasible", "covered", "% above best"])
     summary = {"feasible": "mean", "covered": "mean", "% above best": "median"}
     print(table.groupby("solver", sort=False).agg(summary).round(2).to_string())
@@ -125,6 +128,7 @@ SUITES = {"bbob": on_bbob, "designs": on_designs}
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", nargs="?", choices=SUITES, help="both by default")
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--dim", type=int, default=5, help="of BBOB")
     parser.add_argument("--maxfev", type=int, default=2000)
     parser.add_argument("--instances", type=int, nargs="+", default=range(11, 16), help="of BBOB")
