@@ -20,6 +20,9 @@ class CMA(Algorithm):
         Where it starts, well inside the unit cube.
     sigma : float
         Its first radius along each axis.
+    floors : ndarray, optional
+        The least radius along each axis, which keeps a variable on a grid from freezing (after
+        Hamano, Saito, Nomura and Shirakawa's CMA-ES with margin, 2022).
     """
 
     #: Above this dimension only the diagonal of the covariance is learnt (Ros and Hansen, 2008).
@@ -27,8 +30,8 @@ class CMA(Algorithm):
     #: The width of the zone in which the box's walls bend the samples back inside.
     MARGIN = 0.01
 
-    def __init__(self, centre: FloatArray, sigma: float) -> None:
-        self.centre, self.sigma = centre, sigma
+    def __init__(self, centre: FloatArray, sigma: float, floors: FloatArray | None = None) -> None:
+        self.centre, self.sigma, self._floors = centre, sigma, floors
 
     def choose_pop_size(self, dim: int, budget: int) -> int:
         """Return an even number: that of Eq. 48, or more if the budget allows."""
@@ -70,7 +73,11 @@ class CMA(Algorithm):
         half = self.rng.standard_normal((self.pop_size // 2, self.dim))
         self._normal = np.concatenate([half, -half])
         self._steps = self._normal @ self._root if self._full else self._normal * self._root
-        shares = _bend(self.centre + self.sigma * self._steps, self.MARGIN)  # Eq. 40
+        moves = self.sigma * self._steps
+        if self._floors is not None:
+            variances = self._covariance.diagonal() if self._full else self._covariance
+            moves *= np.fmax(self._floors / (self.sigma * np.sqrt(variances)), 1.0)
+        shares = _bend(self.centre + moves, self.MARGIN)  # Eq. 40
         return self.lower + shares * (self.upper - self.lower)
 
     def tell(self, points: FloatArray, scores: FloatArray) -> None:

@@ -4,10 +4,41 @@ docs/performance.md gives the measurements behind the shares, and what each stag
 """
 
 import math
+from functools import partial
 
-from herdtune.engine.run import Batch, Run
+from herdtune.engine.batch import Batch
+from herdtune.engine.run import Run
 from herdtune.strategies.base import Strategy
-from herdtune.strategies.stages import Stages
+from herdtune.strategies.lanes import Stage, together
+from herdtune.strategies.local import Aim
+from herdtune.strategies.local.frame import distance
+from herdtune.strategies.local.line_search import LADDER
+from herdtune.strategies.stages import LARGEST_SAMPLE, Stages
+
+#: A budget is too small for descents alone up to so many evaluations a variable, and in all.
+SMALL_EACH, SMALL_BUDGET = 25, 150
+#: The surrogate leaves half of it to a descent if that buys so many gradients.
+FEW_GRADIENTS = 3
+#: The evaluations for each variable: of the first descent, of a round, and of the first round of
+#: a run without a budget.
+FIRST_DESCENT, ROUND, FIRST_OPEN_ROUND = 300, 10_000, 500
+#: The share of a round that restarts get. Constraints often split the feasible region into pieces.
+RESTART_SHARE, CONSTRAINED_RESTART_SHARE = 0.1, 0.45
+#: The share of what is then left that CMA-ES gets, and the most that it may take while it leads.
+CMA_SHARE, CMA_MOST = 0.35, 0.5
+#: The last descent of a round gets so many evaluations a variable, within these shares of it.
+POLISH_EACH, POLISH_SHARES = 30, (0.025, 0.1)
+#: The first step of that descent.
+POLISH_REACH = 1e-3
+#: With at least this share of discrete variables and no constraints, the herd does best. The
+#: first descent then gets only the second share of the budget.
+MOSTLY_DISCRETE, DISCRETE_DESCENT_SHARE = 0.5, 0.05
+#: Stages run side by side once `concurrency` has room for so many gradients.
+SIDE_BY_SIDE = 1.5
+#: The share of the workers that descents then get, without constraints and with them.
+DESCENT_WORKERS, CONSTRAINED_DESCENT_WORKERS = 0.45, 0.75
+#: The share of a round that is then left for the last descent, which cannot use many workers.
+SIDE_POLISH_SHARE = 0.15
 
 
 class Auto(Strategy):
@@ -25,53 +56,126 @@ class Auto(Strategy):
 
     def search(self, run: Run, pop_size: int | None, polish: bool) -> None:
         stages = self.stages(run, pop_size, polish)
-        self._open(stages)
-        open_ended = run.limits.open_ended
-        size = 500 * (stages.dim + 1) if open_ended else 10_000 * stages.dim
+        dim, budget, open_ended = stages.dim, run.budget, run.limits.open_ended
+        small = budget.remaining <= min(SMALL_EACH * dim, SMALL_BUDGET)
+        wide = polish and not small and (run.concurrency or 0) >= SIDE_BY_SIDE * (dim + 1)
+        starts = []
+        if small:
+            _spend_little(stages)
+        elif wide:
+            starts = _first_points(stages)
+        else:
+            _descend_first(stages, _first_points(stages))
+            stages.axes()
+        size = FIRST_OPEN_ROUND * (dim + 1) if open_ended else ROUND * dim
         while True:
-            before = run.leader()
-            self._round(stages, min(size, run.budget.horizon))
+            before, begun = run.leader(), budget.nfev
+            if wide:
+                _round_side_by_side(stages, min(size, budget.horizon), starts)
+            else:
+                _round(stages, min(size, budget.horizon))
+            starts = []
+            if budget.nfev == begun:  # nothing but repeats
+                run.evaluate(run.fresh_points(10))
+                run.end_generation()
             if open_ended:
                 if not _worth_going_on(run, before):
                     return
                 size *= 2
 
-    def _open(self, stages: Stages) -> None:
-        run, budget, dim = stages.run, stages.budget, stages.dim
-        if budget.remaining <= min(25 * dim, 150):
-            # A descent would hardly get going. It has half, if that buys it a few gradients.
-            split = stages.polish and budget.remaining >= 6 * (dim + 2)
-            stages.descend(stages.model(budget.remaining // (1 + split)), math.inf, reach=0.02)
-            return
-        sampled = stages.sample(min(2 * dim + 2, 50, max(budget.horizon // 8, 1)))
-        allowance = min(budget.horizon, 300 * dim)
-        given = run.known()
-        rival = stages.descend(given.best(), allowance) if len(given.points) else None
-        stages.descend(sampled, allowance, rival)
-        stages.axes()
 
-    def _round(self, stages: Stages, size: int) -> None:
-        run, budget = stages.run, stages.budget
-        begun = budget.nfev
-        reserve = min(0.1 * size, max(0.025 * size, 30 * stages.dim)) if stages.polish else 0
+def _spend_little(stages: Stages) -> None:
+    """Use a budget that is too small for a descent from a random point."""
+    remaining = stages.budget.remaining
+    shared = stages.polish and remaining >= 2 * FEW_GRADIENTS * (stages.dim + 2)
+    stages.descend(stages.surrogate(remaining // (1 + shared)), math.inf, Aim(reach=0.02))
 
-        def left() -> float:
-            return begun + size - budget.nfev
 
-        stages.restarts((0.45 if run.evaluator.constrained else 0.1) * size)
-        stages.cloud(size, allowance=0.35 * left(), most=0.5 * (left() - reserve))
-        found = stages.herd(left() - reserve)
-        if found is not None and run.leader().beats(found):
-            stages.descend(found, reserve / 2, rival=run.leader(), reach=1e-3)
-        stages.descend(run.leader(), max(reserve, left()), reach=1e-3)
-        if budget.nfev == begun:  # nothing but repeats
-            run.evaluate(run.fresh_points(10))
-            run.end_generation()
+def _first_points(stages: Stages) -> list[Batch]:
+    """Return the starts of the first descents: the user's best point, and that of a sample."""
+    run, horizon = stages.run, stages.budget.horizon
+    count = min(2 * stages.dim + 2, LARGEST_SAMPLE, max(horizon // 8, 1))
+    count = max(count, min(run.concurrency or 0, horizon // 2))
+    starts = [stages.sample(count)]
+    if stages.decades:
+        small = stages.sample(count, by_decade=True)
+        starts = [small, *starts] if small.beats(starts[0]) else [*starts, small]
+    given = run.known()
+    return [given.best(), *starts] if len(given.points) else starts
+
+
+def _descend_first(stages: Stages, starts: list[Batch]) -> None:
+    horizon, rival = stages.budget.horizon, None
+    allowance: float = min(horizon, FIRST_DESCENT * stages.dim)
+    if _is_mostly_discrete(stages):
+        allowance = min(allowance, max(DISCRETE_DESCENT_SHARE * horizon, 10 * stages.dim))
+    for start in starts:
+        found = stages.descend(start, allowance, Aim(rival))
+        rival = found if rival is None or found.beats(rival) else rival
+
+
+def _is_mostly_discrete(stages: Stages) -> bool:
+    discrete = 1 - stages.space.continuous.mean()
+    return bool(discrete >= MOSTLY_DISCRETE) and not stages.run.evaluator.constrained
+
+
+def _round(stages: Stages, size: int) -> None:
+    run, end = stages.run, stages.budget.nfev + size
+    least, most = (share * size for share in POLISH_SHARES)
+    reserve = min(most, max(least, POLISH_EACH * stages.dim)) if stages.polish else 0
+    if _is_mostly_discrete(stages):
+        reserve = min(reserve, least + POLISH_EACH * stages.space.continuous.sum())
+    else:
+        share = CONSTRAINED_RESTART_SHARE if run.evaluator.constrained else RESTART_SHARE
+        stages.restarts(share * size)
+    found = _evolve(stages, size, end, reserve)
+    if found is not None and run.leader().beats(found):
+        stages.descend(found, reserve / 2, Aim(run.leader(), POLISH_REACH))
+    stages.descend(run.leader(), max(reserve, end - stages.budget.nfev), Aim(reach=POLISH_REACH))
+
+
+def _evolve(stages: Stages, size: int, end: float, reserve: float) -> Batch | None:
+    """Run CMA-ES and then the herd, until `reserve` evaluations are left before the `end`."""
+    left = end - stages.budget.nfev
+    if not _is_mostly_discrete(stages):
+        stages.cma(size, CMA_SHARE * left, CMA_MOST * (left - reserve))
+    return stages.herd(end - stages.budget.nfev - reserve)
+
+
+def _round_side_by_side(stages: Stages, size: int, starts: list[Batch]) -> None:
+    """Give some workers to descents and the rest to the other stages, for a whole round.
+
+    All count the same evaluations against their allowances, which so become spans of time.
+    """
+    run, budget, workers = stages.run, stages.budget, stages.run.concurrency or 0
+    end, gradient = budget.nfev + size, stages.dim + 1
+    share = CONSTRAINED_DESCENT_WORKERS if run.evaluator.constrained else DESCENT_WORKERS
+    n_descents = max(1, round(share * workers / gradient))
+    stages.batch = max(
+        workers - n_descents * (gradient + min(len(LADDER), gradient)), gradient // 2
+    )
+
+    def descents(first: bool) -> None:
+        if first:
+            _descend_first(stages, starts)
+        stages.restarts(end - first * SIDE_POLISH_SHARE * size - budget.nfev)
+        if first:
+            stages.descend(run.leader(), end - budget.nfev, Aim(reach=POLISH_REACH))
+            stages.restarts(end - budget.nfev)
+
+    def herds() -> None:
+        while (before := budget.nfev) < end:
+            _evolve(stages, size, end, 0)
+            if budget.nfev == before:
+                return
+
+    lanes: list[Stage] = [(stages.axes, workers)] if starts else []
+    lanes += [(partial(descents, lane == 0), workers) for lane in range(n_descents)]
+    together(run, [*lanes, (herds, stages.batch)])
 
 
 def _worth_going_on(run: Run, before: Batch) -> bool:
     """Tell whether there is no solution yet, or one that is better by more than rounding."""
     now = run.leader()
-    (old_violation, old), (_, value) = before.key, now.key
-    moved = run.space.distance(now.points, before.points) > 1e-7
-    return old_violation > 0 or (moved and old - value > 1e-11 * abs(value))
+    moved = distance(run, now, before) > 1e-7
+    return before.violation > 0 or (moved and before.value - now.value > 1e-11 * abs(now.value))

@@ -6,16 +6,24 @@ The line search is Baudiš and Pošík's Brent-STEP (2015), run on all such vari
 import numpy as np
 
 from herdtune._typing import FloatArray, IntArray
-from herdtune.engine.run import Batch, Run
+from herdtune.engine.batch import Batch
+from herdtune.engine.run import Run
+from herdtune.strategies.local.frame import BATCH_CELLS, Frame
+from herdtune.strategies.local.precision import measure_noise
 
 #: The number of evenly spread points with which each line search starts.
 GRID = 10
+#: In standard deviations of noise: the most by which two changes differ if they agree, and the
+#: least size of a change that is visible, or unmistakable.
+AGREEMENT, VISIBLE, UNMISTAKABLE = 4, 20, 1000
+#: If this share of the axes agree, the objective is taken to be a sum of their parts.
+MOST_AGREE = 0.85
 
 
 def along_axes(run: Run, base: FloatArray, axes: IntArray, positions: FloatArray) -> FloatArray:
     """Return the rows of copies of the point `base`, each with one axis set to a position."""
     rows = []
-    block = max(1, 500_000 // len(base))  # keeps memory flat in high dimensions
+    block = max(1, BATCH_CELLS // len(base))
     for start in range(0, len(axes), block):
         part = slice(start, start + block)
         points = np.tile(base, (len(axes[part]), 1))
@@ -26,14 +34,21 @@ def along_axes(run: Run, base: FloatArray, axes: IntArray, positions: FloatArray
 
 def independent_axes(run: Run, here: Batch) -> IntArray:
     """Return the axes along which a move changes the value by the same amount at two places."""
-    axes = np.arange(run.space.dim)
+    axes, precision = np.arange(run.space.dim), 0.0
+    if run.space.continuous.any() and here.value:
+        precision = measure_noise(Frame(run, here), here)[0] / abs(here.value)
     there = run.evaluate(run.space.uniform(1, run.rng))
     a, b = here.points[0], there.points[0]
     at_a, at_b = here.rows[0, 0], there.rows[0, 0]
     from_a = along_axes(run, a, axes, b)[:, 0] - at_a
     from_b = along_axes(run, b, axes, a)[:, 0] - at_b
     rounding = 1e-14 * (abs(at_a) + abs(at_b))
-    return np.flatnonzero(np.abs(from_a + from_b) + rounding < 1e-6 * np.abs(from_a))
+    noise = precision * np.hypot(np.hypot(at_a, at_b), np.hypot(at_a + from_a, at_b + from_b))
+    agree = np.abs(from_a + from_b) + rounding < 1e-6 * np.abs(from_a) + AGREEMENT * noise
+    # Noise hides the coupling of an axis that changes little, so that one counts only in company.
+    if agree.mean() < MOST_AGREE or not (np.abs(from_a) > VISIBLE * noise).any():
+        agree &= np.abs(from_a) > UNMISTAKABLE * noise
+    return np.flatnonzero(agree)
 
 
 def search_axes(run: Run, here: Batch, axes: IntArray, allowance: int) -> Batch:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Status, Stop
-from herdtune.strategies.local import Refinement
+from herdtune.strategies.local import Aim, Refinement
 
 
 def then_polish(run: Run, search: Callable[[], object]) -> None:
@@ -21,5 +21,5 @@ def then_polish(run: Run, search: Callable[[], object]) -> None:
     finally:
         budget.reserve = 0
     if allowance and status in (Status.CONVERGED, Status.MAXFEV, Status.MAXITER, Status.PATIENCE):
-        Refinement(run, allowance, counted=False)(run.leader(), reach=1e-2)
+        Refinement(run, allowance, counted=False)(run.leader(), Aim(reach=1e-2))
     raise Stop(status)

@@ -4,14 +4,42 @@ from collections import deque
 
 import numpy as np
 
+from herdtune._typing import FloatArray
 from herdtune.algorithms.adaptive import Adaptive
 from herdtune.algorithms.cma import CMA
+from herdtune.engine.batch import Batch
 from herdtune.engine.herd import Herd
-from herdtune.engine.run import Batch, Run
+from herdtune.engine.run import Run
+from herdtune.strategies import lattice
 from herdtune.strategies.axes import independent_axes, search_axes
-from herdtune.strategies.local import Refinement
+from herdtune.strategies.decades import Decades
+from herdtune.strategies.local import Aim, Refinement
+from herdtune.strategies.local.frame import distance
+from herdtune.strategies.pace import lags
 from herdtune.strategies.sampling import latin_hypercube
 from herdtune.strategies.surrogate import Surrogate
+
+#: The largest sample from whose best point a descent starts.
+LARGEST_SAMPLE = 50
+#: Evaluations for each variable: those that the search of the axes needs, those that it leaves
+#: over, and those of the descent after it.
+AXES_NEED, AXES_LEAVE, AXES_DESCENT = 40, 12, 60
+#: Under constraints, the share of restarts that hop from the best point, and the hops' lengths
+#: in decades of the box. Constraints often cut a region into pieces that lie close together.
+HOP_SHARE, HOP_DECADES = 0.5, (-2, -0.5)
+#: The share of those restarts that look past ripples, and the relative height of the ripples.
+SMOOTH_SHARE, SMOOTHING = 0.0, 1e-3
+#: The evaluations for each variable that CMA-ES needs, and those of a trial descent from it.
+CMA_NEED, CMA_TRIAL = 20, 12
+#: Its radius in shares of the box: at first, when it may be dropped for lagging, when it may
+#: overrun its allowance while it leads, and at its first trial descents.
+CMA_START, CMA_JUDGED, CMA_CLOSING, CMA_SETTLED = 0.15, 0.03, 0.02, 0.01
+#: The stretches of its recent progress in which it must be able to catch up.
+CMA_STRETCHES = 6
+#: Its least radius along a grid, in steps of that grid.
+CMA_GRID_FLOOR = 0.25
+#: The final size of the adaptive herd, and the spread at which it has collapsed.
+HERD_FINAL_SIZE, HERD_COLLAPSED = 4, 1e-9
 
 
 class Stages:
@@ -20,102 +48,108 @@ class Stages:
     def __init__(self, run: Run, pop_size: int | None, polish: bool) -> None:
         self.run, self.pop_size, self.polish = run, pop_size, polish
         self.space, self.budget, self.dim = run.space, run.budget, run.space.dim
+        self.decades = Decades(run.space)
+        #: The fewest points in a generation of a herd.
+        self.batch = run.concurrency or 0
 
-    def sample(self, count: int) -> Batch:
+    def sample(self, count: int, by_decade: bool = False) -> Batch:
         """Evaluate a Latin hypercube and return its best point."""
         shares = latin_hypercube(count, self.dim, self.run.rng)
-        batch = self.run.evaluate(self.space.from_unit(shares))
+        batch = self.run.evaluate((self.decades if by_decade else self.space).from_unit(shares))
         self.run.population = self.run.population or (batch.points, batch.scores)
         return batch.best()
 
-    def model(self, allowance: int) -> Batch:
+    def surrogate(self, allowance: int) -> Batch:
         """Let the surrogate choose every point, and return the best."""
         return Surrogate().spend(self.run, allowance).best()
 
-    def descend(
-        self, start: Batch, allowance: float, rival: Batch | None = None, reach: float = 0.1
-    ) -> Batch:
+    def descend(self, start: Batch, allowance: float, aim: Aim) -> Batch:
         """Refine a point locally; see `Refinement`."""
-        return Refinement(self.run, allowance)(start, rival, reach) if self.polish else start
+        return Refinement(self.run, allowance)(start, aim) if self.polish else start
 
     def axes(self) -> None:
         """Search the whole range of each variable that acts independently of the others."""
-        run = self.run
-        if run.evaluator.constrained or not self.polish or self.budget.horizon < 40 * self.dim:
+        run, horizon = self.run, self.budget.horizon
+        if run.evaluator.constrained or not self.polish or horizon < AXES_NEED * self.dim:
             return
         before = run.leader()
         if len(axes := independent_axes(run, before)):
-            found = search_axes(run, before, axes, self.budget.horizon - 12 * self.dim)
+            found = search_axes(run, before, axes, self.budget.horizon - AXES_LEAVE * self.dim)
             if found.beats(before):
-                self.descend(found, 60 * self.dim, reach=1e-4)
+                self.descend(found, AXES_DESCENT * self.dim, Aim(reach=1e-4))
 
     def restarts(self, allowance: float) -> None:
         """Descend from new points, giving up on each as soon as it cannot beat the best."""
-        run, constrained = self.run, self.run.evaluator.constrained
+        run, rng, constrained = self.run, self.run.rng, self.run.evaluator.constrained
         end = self.budget.nfev + allowance
         while self.polish and (before := self.budget.nfev) < end:
-            # Constraints often cut a region into pieces, and the next piece is a short hop away.
-            if constrained and run.rng.random() < 0.5:
-                spread = 10 ** run.rng.uniform(-2, -0.5) * (self.space.upper - self.space.lower)
-                start = run.evaluate(run.rng.normal(run.leader().points, spread, (2, self.dim)))
+            if constrained and rng.random() < HOP_SHARE:
+                lower, upper = self.decades.around(run, run.leader())
+                spread = 10 ** rng.uniform(*HOP_DECADES) * (upper - lower)
+                start = run.evaluate(rng.normal(run.leader().points, spread, (2, self.dim))).best()
             else:
-                start = self.sample(2 if constrained else min(self.dim + 4, 50))
-            self.descend(start.best(), max(end - self.budget.nfev, allowance / 3), run.leader())
+                count = 2 if constrained else min(self.dim + 4, LARGEST_SAMPLE)
+                start = self.sample(count, bool(self.decades) and rng.random() < 0.5)
+            smoothing = SMOOTHING if constrained and rng.random() < SMOOTH_SHARE else 0.0
+            aim = Aim(run.leader(), smoothing=smoothing)
+            self.descend(start, max(end - self.budget.nfev, allowance / 3), aim)
             if self.budget.nfev == before:
                 return
 
-    def cloud(self, size: int, allowance: float, most: float) -> None:
+    def cma(self, size: int, allowance: float, most: float) -> None:
         """Run CMA-ES, sized for a round of `size`; past its allowance only while it is winning."""
         run = self.run
-        if allowance < 20 * self.dim or not self.space.continuous.any():
+        if allowance < CMA_NEED * self.dim or not self.space.continuous.any():
             return
         begun, rival = self.budget.nfev, run.leader()
-        cloud = CMA(run.rng.uniform(0.3, 0.7, self.dim), 0.15)
-        pop_size = cloud.choose_pop_size(self.dim, size)
-        herd = Herd(run, cloud, pop_size)
+        floors = np.array([CMA_GRID_FLOOR / d.size for d in self.space.free_dimensions], float)
+        cma = CMA(run.rng.uniform(0.3, 0.7, self.dim), CMA_START, floors if floors.any() else None)
+        pop_size = max(cma.choose_pop_size(self.dim, size), self.batch // 2 * 2)
+        herd = Herd(run, cma, pop_size, box=self.decades.around(run, rival))
         trail: deque[tuple[float, float]] = deque(maxlen=5 + 15 * self.dim // pop_size)
-        next_trial = 1e-2
+        next_trial = CMA_SETTLED
         while (spent := self.budget.nfev - begun) < most and herd.step(min(spent / allowance, 1)):
-            if cloud.collapsed:
+            if cma.collapsed:
                 return
-            value, violation = cloud.scores[pop_size // 4].tolist()
+            value, violation = cma.scores[pop_size // 4].tolist()
             trail.append((violation, value))
             leads = run.best is not None and run.best.key < rival.key
-            if spent >= allowance and not (leads and cloud.radius < 0.02):
+            if spent >= allowance and not (leads and cma.radius < CMA_CLOSING):
                 return
-            if not leads and cloud.radius < 0.03 and _falls_short(trail, rival.key):
+            judged = not (leads or violation) and cma.radius < CMA_JUDGED
+            if judged and lags(trail, rival.key, CMA_STRETCHES):
                 return
-            if self.polish and cloud.radius < next_trial:
-                if self._in_one_basin(cloud, rival):
+            if self.polish and cma.radius < next_trial:
+                if self._in_one_basin(cma, rival):
                     return
-                next_trial = cloud.radius / 100
+                next_trial = cma.radius / 100
 
-    def _in_one_basin(self, cloud: CMA, rival: Batch) -> bool:
-        """Tell whether descents from the cloud's two best points meet, which leaves it no work."""
-        starts = self.run.evaluate(cloud.points[:2])
-        one, two = (
-            self.descend(starts.take(i), 12 * self.dim, rival, cloud.radius) for i in (0, 1)
-        )
-        return self.space.distance(one.points, two.points) < 0.1 * cloud.radius
+    def _in_one_basin(self, cma: CMA, rival: Batch) -> bool:
+        """Tell whether descents from the two best samples meet, which leaves CMA-ES no work."""
+        starts, aim = self.run.evaluate(cma.points[:2]), Aim(rival, cma.radius)
+        one, two = (self.descend(starts.take(i), CMA_TRIAL * self.dim, aim) for i in (0, 1))
+        return distance(self.run, one, two) < 0.1 * cma.radius
 
     def herd(self, allowance: float) -> Batch | None:
         """Run the adaptive herd until it has used its allowance or collapsed; return its best."""
-        run, budget = self.run, self.budget
-        if allowance < 8:
+        run, budget, space = self.run, self.budget, self.space
+        if allowance < 2 * HERD_FINAL_SIZE:
             return None
-        adaptive = Adaptive(final_size=4)
+        final_size = max(HERD_FINAL_SIZE, self.batch)
+        adaptive = Adaptive(final_size=final_size)
+        if self.polish and not run.evaluator.constrained and lattice.suits(space):
+            adaptive = lattice.GuidedAdaptive(space, final_size)
         begun = budget.nfev
         pop_size = self.pop_size or adaptive.choose_pop_size(self.dim, int(allowance))
-        herd = Herd(run, adaptive, pop_size, run.known())
+        herd = Herd(run, adaptive, max(pop_size, final_size), run.known())
+        generations = 0
         while (progress := (budget.nfev - begun) / allowance) < 1 and herd.step(progress):
-            if budget.nit % 8 == 0 and np.ptp(self.space.to_unit(adaptive.points), 0).max() < 1e-9:
+            generations += 1
+            if generations % 8 == 0 and self._spread(adaptive.points) < HERD_COLLAPSED:
                 break
         return run.evaluate(adaptive.points[np.lexsort(adaptive.scores.T)[:1]])
 
-
-def _falls_short(trail: deque[tuple[float, float]], rival: tuple[float, float]) -> bool:
-    """Tell whether a feasible cloud is too far behind, for its recent pace, to catch up."""
-    (old_violation, old), (violation, now) = trail[0], trail[-1]
-    if len(trail) != trail.maxlen or old_violation or violation or rival[0]:
-        return False
-    return now - rival[1] > 6 * abs(old - now)
+    def _spread(self, points: FloatArray) -> float:
+        """Return the widest share of a range that points cover, once they are on the grids."""
+        space = self.space
+        return float(np.ptp(space.to_unit(space.encode(space.decode(points))), axis=0).max())

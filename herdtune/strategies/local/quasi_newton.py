@@ -6,105 +6,149 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.constraints.ranking import VALUE
-from herdtune.engine.run import Batch, Run
-from herdtune.strategies.local.differences import EPS, differentiate, plan_stencil
+from herdtune.engine.batch import Batch
+from herdtune.strategies.local import curvature
+from herdtune.strategies.local.differences import Lengths, Stencil, differentiate, plan_stencil
+from herdtune.strategies.local.frame import EPS, Frame
+from herdtune.strategies.local.line_search import search_line
+from herdtune.strategies.local.precision import Noise
+
+#: The curvature with which a patient descent starts, over that of its first step.
+PATIENT_CURVATURE = 3e-4
+#: A descent ends after so many line searches in a row have met undefined ground.
+UNDEFINED_LIMIT = 6
+#: After an iteration without gain, the noise is taken to be this many times larger. A descent
+#: ends after so many of them in a row. The first is for exact values, the second for noisy ones.
+EXACT_INFLATION, EXACT_FAILURES = 1e3, 3
+NOISY_INFLATION, NOISY_FAILURES = 3.0, 4
+#: A change is trusted if it is this many rounding errors, or standard deviations of noise.
+EXACT_SIGNAL, NOISY_SIGNAL = 4.0, 2.0
+#: With noise: the first and the longest difference step, over the root of the relative noise.
+FIRST_STEP, LONGEST_STEP = 1.0, 10.0
+#: Differences are always central from this relative noise on, with steps suited to more noise.
+CENTRAL_FROM, CENTRAL_INFLATION = 1e-5, 3.0
 
 
 class QuasiNewton:
-    """One descent over the continuous variables. Lengths are shares of the box.
+    """One descent over the continuous variables.
 
     `reach` is the length of the first step. A `patient` descent starts from a model that is far
     too flat, which costs line searches at first but learns a narrow valley in fewer iterations.
     """
 
-    def __init__(self, run: Run, start: Batch, reach: float, patient: bool) -> None:
-        self.run, self.at = run, start
-        space = run.space
-        self._free = np.flatnonzero(space.continuous)
-        self._lower, self._upper = space.lower[self._free], space.upper[self._free]
-        self._width = self._upper - self._lower
-        self._reach = reach
-        self._flatness = 3e-4 if patient else 1.0
+    def __init__(
+        self, frame: Frame, start: Batch, reach: float, noise: Noise, patient: bool
+    ) -> None:
+        self._frame, self.at, self._reach, self._noise = frame, start, reach, noise
+        self._flatness = PATIENT_CURVATURE if patient else 1.0
         self._hessian: FloatArray | None = None
-        self._gradient = np.zeros(len(self._free))
+        self._gradient = np.zeros(frame.dim)
         self._move: FloatArray | None = None
+        #: The next differences, if their points have been evaluated already.
+        self._planned: Stencil | None = None
         self._gain = 0.0
         self._failures = 0
-        #: Rises while line searches run into undefined ground, along whose edge BFGS only crawls.
-        self._stumbles = 0
-        #: How much noisier than its rounding the objective is taken to be.
-        self._doubt = 1.0
-
-    @property
-    def _value(self) -> float:
-        return float(self.at.scores[0, VALUE])
+        #: The line searches in a row that met undefined ground, along whose edge BFGS only crawls.
+        self._undefined = 0
+        #: How much noisier than it seems the objective is taken to be.
+        self._inflation = 1.0
 
     def step(self) -> bool:
         """Make one iteration; return False when there is no way down."""
-        x = self.at.points[0, self._free]
-        below, above = (x - self._lower) / self._width, (self._upper - x) / self._width
-        grain = EPS * np.maximum(np.abs(x) / self._width, 1e-3)
-        rounding = EPS * abs(self._value) + float(np.abs(self._gradient) @ grain)
-        self._update_model(below, above, grain.max(), rounding)
+        exact, before = self._noise.exact, self.at.value
+        below, above = self._frame.room(self.at)
+        grain = self._frame.grain(self.at)
+        error = EPS * abs(before) + float(np.abs(self._gradient) @ grain)
+        error += self._noise.expect(np.abs(self.at.rows[0]))[0]
+        self._update_model(self._planned or self._plan(below, above, grain.max(), error), error)
+        self._planned = None
         direction = self._direction(below, above)
-        slope, before = float(self._gradient @ direction), self._value
-        if slope < -rounding and (np.abs(direction) > grain).any():
-            self._line_search(direction, slope)
-        self._gain = before - self._value
-        if self._gain > 4 * rounding:
+        slope = float(self._gradient @ direction)
+        if slope < -error * (1 if exact else 0.1) and (np.abs(direction) > grain).any():
+            self._search(direction, slope, grain.max(), error)
+        self._gain = before - self.at.value
+        if self._gain > (EXACT_SIGNAL if exact else NOISY_SIGNAL) * error:
             self._failures = 0
-            return self._stumbles < 6
+            return self._undefined < UNDEFINED_LIMIT
+        self._planned = None
+        if self._noise.revise(self.at, np.abs(self.at.rows[0])):
+            self._failures, self._inflation = 1, 1.0
+            return True
         # The gradient may be wrong: try again with central differences and longer steps.
         self._failures += 1
-        self._doubt *= 1e3
-        return self._failures < 3 and self._doubt < 1e13
+        self._inflation *= EXACT_INFLATION if exact else NOISY_INFLATION
+        limit = EXACT_FAILURES if exact else NOISY_FAILURES
+        return self._failures < limit and self._inflation < 1e13
 
-    def _evaluate(self, moves: FloatArray) -> tuple[Batch, FloatArray]:
-        points = self.at.points.repeat(len(moves), axis=0)
-        points[:, self._free] += moves * self._width
-        batch = self.run.evaluate(points)
-        return batch, (batch.points - self.at.points)[:, self._free] / self._width
+    def finish(self) -> None:
+        """Do nothing: every point of this descent is feasible."""
+
+    def _search(self, direction: FloatArray, slope: float, grain: float, error: float) -> None:
+        """Move along a direction. With workers to spare, take the next gradient meanwhile."""
+        frame, ahead, stencil = self._frame, None, None
+        goal = frame.run.space.clip(frame.moved(self.at.points, direction[None]))
+        if (frame.run.concurrency or 0) > frame.dim + 2 and self._hessian is not None:
+            stencil = self._plan(*frame.room(self.at._replace(points=goal)), grain, error)
+            ahead = frame.moved(goal, stencil.moves)
+        self.at, self._move, undefined = search_line(frame, self.at, direction, slope, ahead)
+        self._undefined = self._undefined + 1 if undefined else 0
+        if (self.at.points == goal).all():
+            self._planned = stencil
 
     def _probe(self, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
-        batch, made = self._evaluate(moves)
-        return batch.scores[:, VALUE] - self._value, made
+        batch, made = self._frame.evaluate(self.at, moves)
+        return batch.scores[:, VALUE] - self.at.value, made
 
-    def _update_model(
-        self, below: FloatArray, above: FloatArray, grain: float, rounding: float
-    ) -> None:
-        """Find the gradient here, and what it says of the curvature."""
-        least = 16 * grain * math.sqrt(len(below))
+    def _plan(self, below: FloatArray, above: FloatArray, grain: float, error: float) -> Stencil:
+        """Return the steps of the next differences."""
+        shortest, central = 16 * grain * math.sqrt(len(below)), self._failures > 0
+        noise = self._inflation * error + 1e-12 * self._gain
         if self._hessian is None:
-            least = max(least, 1e-7 * self._doubt ** (2 / 3))
-        noise = self._doubt * rounding + 1e-12 * self._gain
-        stencil = plan_stencil(self._hessian, below, above, noise, least)
-        gradient, bends = differentiate(stencil, self._probe, central=self._failures > 0)
-        trusted = bends > 8 * rounding
-        if self._hessian is not None and trusted.any():
-            factors = np.sqrt(2 * bends / stencil.curvatures) / stencil.sizes
-            stretch = (stencil.axes.T * np.where(trusted, factors, 1.0)) @ stencil.axes
-            self._hessian = stretch @ self._hessian @ stretch
-        elif self._move is not None:
+            shortest = max(shortest, 1e-7 * self._inflation ** (2 / 3))
+        lengths = Lengths(shortest, longest=1e-2, wall=1e-6)
+        if not self._noise.exact:
+            relative = min(error / max(abs(self.at.value), error), 1e-2)
+            central = central or relative > CENTRAL_FROM
+            noise *= CENTRAL_INFLATION if central else 1.0
+            root = math.sqrt(relative) * self._inflation
+            if self._hessian is None:
+                step = max(shortest, min(FIRST_STEP * root, 0.1))
+                lengths = Lengths(step, step, wall=step)
+            else:
+                longest = min(LONGEST_STEP * root, 0.1)
+                lengths = Lengths(shortest, longest, wall=0.2 * longest)
+        return plan_stencil(self._hessian, below, above, noise, lengths, central)
+
+    def _update_model(self, stencil: Stencil, error: float) -> None:
+        """Find the gradient here, and what it says of the curvature."""
+        gradient, bends = differentiate(stencil, self._probe)
+        exact, modelled = self._noise.exact, self._hessian is not None
+        least = 1.5 * NOISY_SIGNAL * error if not exact else 2 * EXACT_SIGNAL * error
+        if exact:
+            bends[bends <= least] = math.nan
+        else:  # A bend that is lost in the noise still shows that the model may be too steep.
+            expected = 0.5 * stencil.curvatures * stencil.sizes**2
+            bends = np.where(bends <= least, np.minimum(expected, least), bends)
+        measured = modelled and (bends > 0).any()
+        if self._move is not None and not (exact and measured):
             self._learn(self._move, gradient - self._gradient)
+        if measured and self._hessian is not None:
+            axes = stencil.axes
+            factors = (
+                np.sqrt(2 * bends / ((axes @ self._hessian) * axes).sum(axis=1)) / stencil.sizes
+            )
+            stretch = (axes.T * np.where(factors > 0, factors, 1.0)) @ axes
+            self._hessian = stretch @ self._hessian @ stretch
         if self._hessian is not None and not np.isfinite(self._hessian).all():
             self._hessian = None
         self._gradient, self._move = gradient, None
 
     def _learn(self, move: FloatArray, change: FloatArray) -> None:
-        """Apply the BFGS update for a move and the change of gradient along it."""
-        curvature = move @ change
+        """Take in a move and the change of gradient along it."""
         if self._hessian is None:
-            scale = abs(curvature) / (move @ move) or 1e-3 * np.abs(self._gradient).max()
+            scale = abs(move @ change) / (move @ move) or 1e-3 * np.abs(self._gradient).max()
             self._hessian = np.eye(len(move)) * scale * self._flatness
-        image = self._hessian @ move
-        expected = move @ image
-        if curvature < 0.01 * expected:  # Powell's damping keeps the model convex
-            mix = 0.8 * expected / (expected - curvature)
-            change = mix * change + (1 - mix) * image
-            curvature = move @ change
-        if expected > 0:
-            self._hessian += np.outer(change, change / curvature)
-            self._hessian -= np.outer(image, image / expected)
+        self._hessian = curvature.updated(self._hessian, move, change)
 
     def _direction(self, below: FloatArray, above: FloatArray) -> FloatArray:
         gradient = self._gradient
@@ -119,23 +163,6 @@ class QuasiNewton:
             return direction
         direction[moving] = _slide(inverse, gradient[moving], -below[moving], above[moving])
         return direction
-
-    def _line_search(self, direction: FloatArray, slope: float) -> None:
-        """Move to the best of some points along a line. They come in pairs, for two workers."""
-        tried = {0.0: self._value}
-        lengths = [1.0, 2.0]
-        best = self.at
-        for _ in range(8):
-            batch, made = self._evaluate(np.outer(lengths, direction))
-            values = batch.scores[:, VALUE].tolist()
-            lowest = values.index(min(values))
-            if values[lowest] < best.scores[0, VALUE]:
-                best, self._move = batch.take(lowest), made[lowest]
-            tried.update(zip(lengths, values, strict=True))
-            if not (lengths := _next_lengths(tried, slope)):
-                break
-        self.at = best
-        self._stumbles = self._stumbles + 1 if math.inf in tried.values() else 0
 
 
 def _slide(
@@ -156,25 +183,3 @@ def _slide(
         inverse -= np.outer(column, inverse[hit])
         goal[hit], inverse[:, hit] = walls[hit], 0.0
     return goal / max(1.0, np.abs(goal).max(initial=0.0))
-
-
-def _next_lengths(tried: dict[float, float], slope: float) -> list[float]:
-    """Return two more lengths to try along a line, or none if the best so far will do."""
-    lengths = sorted(tried)
-    values = [tried[length] for length in lengths]
-    k = values.index(min(values))
-    if k == 0:
-        length, descent = lengths[1], -slope * lengths[1]
-        share = descent / (2 * (values[1] - values[0] + descent) or 1)
-        length *= min(max(share, 0.02), 0.5)
-        return [length, length / 4]
-    if k == len(lengths) - 1:
-        return [2.5 * lengths[k], 7 * lengths[k]]
-    (a, b, c), (fa, fb, fc) = lengths[k - 1 : k + 2], values[k - 1 : k + 2]
-    left, right = (fb - fa) / (b - a), (fc - fb) / (c - b)
-    bend = (right - left) / (c - a)
-    if fc == fb or not 0 < bend < math.inf:
-        return []
-    vertex = (a + b) / 2 - left / (2 * bend)
-    promise = bend * (vertex - b) * (vertex - b)
-    return [vertex, (vertex + b) / 2] if promise > 0.2 * (values[0] - fb) else []

@@ -1,0 +1,135 @@
+"""Refine the continuous variables of a point: choose the solver, the units, and when to stop."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from herdtune.engine.batch import Batch
+from herdtune.engine.run import Run
+from herdtune.strategies.local.frame import OVERSIZED, Frame, RowsWidened, distance
+from herdtune.strategies.local.limited_memory import limited_memory_descent
+from herdtune.strategies.local.precision import Noise
+from herdtune.strategies.local.quasi_newton import QuasiNewton
+from herdtune.strategies.local.sqp import Sqp
+from herdtune.strategies.pace import lags
+
+#: Without constraints, a dense curvature model costs too much above this many variables.
+DENSE = 100
+#: The most times that one descent starts afresh, in other units or with more outputs known.
+STARTS = 8
+#: A descent this close to a better point has found that point's basin.
+ARRIVED = 1e-4
+#: The iterations over which a descent's pace is judged, and how many more such stretches it is
+#: given to catch up. Under constraints it trades value for feasibility on its way, and gets more.
+PLAIN_WINDOW, PLAIN_STRETCHES = 2, 3
+CONSTRAINED_WINDOW, CONSTRAINED_STRETCHES = 3, 10
+#: A variable this far below its unit may belong to a smaller scale than any that was tried.
+TINY = 1e-4
+
+
+class Aim(NamedTuple):
+    """How to descend."""
+
+    #: A descent is abandoned once it is too slow to catch up with this point, or arrives at it.
+    rival: Batch | None = None
+    #: The length of the first step, as a share of the box.
+    reach: float = 0.1
+    #: Look past ripples of this relative height at first; see `Noise`.
+    smoothing: float = 0.0
+
+
+def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> Batch:
+    """Return the best point found. `iterated` is called after each iteration, and may say stop."""
+    here, smallest = start, 1.0
+    if not run.space.continuous.any():
+        return here
+    for _ in range(STARTS):
+        rows = run.archive.widen(here.rows)
+        here = before = Batch(here.points, run.rescore(rows), rows)
+        if not _can_start(here):
+            break
+        frame = Frame(run, here, smallest)
+        watch = _Watch(frame, aim.rival, iterated, smallest)
+        try:
+            end = _solve(frame, aim, watch)
+        except RowsWidened:
+            here = frame.best
+            continue
+        here = frame.best if frame.best.value < np.inf else end
+        if watch.ended:
+            break
+        if before.value == np.inf:
+            if np.isfinite(here.rows).sum() <= np.isfinite(before.rows).sum():
+                break
+        elif not watch.rescaled:
+            zoomed = frame.units_at(here, 0.0) < TINY * frame.units
+            if not (smallest and zoomed.any() and aim.rival is None):
+                break
+            smallest = 0.0
+    return here
+
+
+def _can_start(at: Batch) -> bool:
+    """Tell whether there is a value to lower, or else a known violation."""
+    row = at.rows[0]
+    if at.value < np.inf:
+        return bool(np.isfinite(row).all())
+    return bool(np.isfinite(row[1:]).any()) and at.violation > 0
+
+
+def _solve(frame: Frame, aim: Aim, watch: "_Watch") -> Batch:
+    """Run the solver that suits the problem, and return its last point."""
+    start = frame.best
+    noise = Noise(frame, start, aim.smoothing)
+    solver: Sqp | QuasiNewton
+    if start.rows.shape[1] > 1:
+        solver = Sqp(frame, start, aim.reach, noise)
+    elif frame.dim <= DENSE:
+        solver = QuasiNewton(frame, start, aim.reach, noise, patient=aim.rival is None)
+    else:
+        limited_memory_descent(frame, noise, watch)
+        return frame.best
+    while solver.step() & watch(solver.at):
+        pass
+    if not watch.ended or (0.0, solver.at.value) < frame.run.leader().key:
+        solver.finish()
+    return solver.at
+
+
+class _Watch:
+    """Sees a solver's point after each iteration, and tells whether it should go on."""
+
+    def __init__(
+        self, frame: Frame, rival: Batch | None, iterated: Callable[[], bool], smallest: float
+    ) -> None:
+        self._frame, self._rival, self._iterated, self._smallest = frame, rival, iterated, smallest
+        constrained = frame.run.evaluator.constrained
+        window = CONSTRAINED_WINDOW if constrained else PLAIN_WINDOW
+        self._stretches = CONSTRAINED_STRETCHES if constrained else PLAIN_STRETCHES
+        self._trail: deque[tuple[float, float]] = deque(maxlen=window + 1)
+        space = frame.run.space
+        self._may_rescale = not smallest or (space.upper - space.lower).max() > OVERSIZED
+        #: Whether the whole descent is to end, or else to start afresh in other units.
+        self.ended = self.rescaled = False
+
+    def __call__(self, here: Batch) -> bool:
+        frame, rival, run = self._frame, self._rival, self._frame.run
+        self._trail.append(here.key)
+        hopeless = (
+            rival is not None
+            and here.value < np.inf
+            and (
+                lags(self._trail, rival.key, self._stretches)
+                or (rival.beats(here) and distance(run, here, rival) < ARRIVED)
+            )
+        )
+        # Stop while a repair can still be paid for.
+        stranded = here.violation > 0 and run.budget.remaining < frame.dim + 8
+        self.ended = not self._iterated() or hopeless or (stranded and here.value < np.inf)
+        if self._may_rescale:
+            factors = frame.units_at(here, self._smallest) / frame.units
+            shrunk = self._smallest and factors.min() < 1 / 30
+            self.rescaled = bool(shrunk or factors.max() > 30)
+        return not (self.ended or self.rescaled)
