@@ -5,6 +5,7 @@ not used: that rebuilds every result after each batch, splits afresh each time, 
 a wholly failed batch, and has no place for stored or partly scored candidates.
 """
 
+import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,10 +16,13 @@ from sklearn.base import _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
+from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import _check_method_params
 
 #: Decorates ``fit``: checks the arguments shared with other searches, and tears callbacks down.
 fit_context = _fit_context(prefer_skip_nested_validation=False)
+#: Takes rows of any kind of data.
+safe_indexing = _safe_indexing
 
 
 class Metadata(NamedTuple):
@@ -58,9 +62,50 @@ class SearchBase(BaseSearchCV):
             return self._format_results(params, n_splits, outcomes)
 
 
-def fit_and_score(estimator: Any, X: Any, y: Any, **options: Any) -> dict[str, Any]:
-    """Fit and score one candidate on one fold, exactly as scikit-learn's searches do."""
-    return _fit_and_score(estimator, X, y, return_times=True, **options)
+class NoScore(float):
+    """The `error_score` that scikit-learn puts where a scorer raised, known by its type."""
+
+
+class _Watched:
+    """A scorer that notes the traceback of each of its failures."""
+
+    def __init__(self, scorer: Any) -> None:
+        self._scorer = scorer
+        self.errors: list[str] = []
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        try:
+            scores = self._scorer(*args, **kwargs)
+        except Exception:
+            self.errors.append(traceback.format_exc())
+            raise
+        if isinstance(self._scorer, _MultimetricScorer):  # It returns its failures as text.
+            self.errors += [score for score in scores.values() if isinstance(score, str)]
+        return scores
+
+    def __repr__(self) -> str:
+        return repr(self._scorer)
+
+
+class _WatchedMultimetric(_Watched, _MultimetricScorer):
+    """scikit-learn knows by this base class that it must look for failures among the scores."""
+
+
+def fit_and_score(
+    estimator: Any, X: Any, y: Any, scorer: Any, error_score: Any, **options: Any
+) -> dict[str, Any]:
+    """Fit and score one candidate on one fold, exactly as scikit-learn's searches do.
+
+    A score whose scorer raised is a `NoScore`, and "score_error" has the first traceback.
+    """
+    if error_score != "raise":
+        error_score = NoScore(error_score)
+    watched = (_WatchedMultimetric if isinstance(scorer, _MultimetricScorer) else _Watched)(scorer)
+    if (parts := named_scorers(scorer)) is not None:
+        vars(watched)["_scorers"] = parts
+    options |= {"scorer": watched, "error_score": error_score, "return_times": True}
+    outcome = _fit_and_score(estimator, X, y, **options)
+    return {**outcome, "score_error": next(iter(watched.errors), None)}
 
 
 def report_failures(errors: list[str | None], error_score: Any) -> None:

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.pipeline import Pipeline
-from sklearn.utils import _safe_indexing, check_random_state, get_tags, indexable
+from sklearn.utils import check_random_state, get_tags, indexable
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from herdtune._checks import as_count, as_flag, as_number
 from herdtune._typing import BoolArray
+from herdtune.search._sklearn import safe_indexing
 from herdtune.search.boosters import Rows, trainer_for
 
 
@@ -85,7 +86,7 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
         data = indexable(X, y, sample_weight)
         is_held = self._held_out(np.asarray(y), booster)
         train, held = (
-            Rows(*(None if part is None else _safe_indexing(part, rows) for part in data))
+            Rows(*(None if part is None else safe_indexing(part, rows) for part in data))
             for rows in (np.flatnonzero(~is_held), np.flatnonzero(is_held))
         )
         if booster is not model and len(model) > 1:

@@ -10,11 +10,15 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import indexable
 
+from herdtune._keywords import advice, explain_keywords
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
 from herdtune.search._sklearn import Callbacks, SearchBase, fit_context, named_scorers
 from herdtune.search.fits import Job
+from herdtune.search.keywords import FOREIGN_KEYWORDS
 from herdtune.search.results import Results, select
+from herdtune.search.saving import portable
+from herdtune.search.summary import Summary, summarize
 from herdtune.search.tuning import Tuning
 
 
@@ -45,18 +49,29 @@ class HerdSearchCV(SearchBase):
         How the search ranks candidates that miss a `ScoreConstraint`. The best candidate is the
         best feasible one regardless.
     initial_params : dict or list of dicts, optional
-        Candidates to try first. They must lie in the space, and count towards `n_iter`.
+        Candidates to try first. They must lie in the space, and count towards `n_iter`. The
+        estimator supplies what they leave out. With the default method, the estimator as given
+        is tried next, if it lies in the space.
     racing : bool, default False
         Drop a candidate once its first folds show that it cannot win, and spend the fits saved
         on more candidates.
     maxtime : float, optional
         Seconds after which no further candidate is started. Running fits and the refit go on.
+    timeout : float, optional
+        Seconds after which a fit is killed, with any program that it started. Like one that
+        crashes its worker, it then follows `error_score`, and the search avoids its region.
+    concurrency : int or "auto", optional
+        How many fits should be able to run at once; "auto" is the number of workers. The default
+        suits up to about eight. A seed and a `concurrency` give one result, whatever `n_jobs` is.
     target : float, optional
         Stop once a feasible candidate has a mean score at least this high.
     patience : int, optional
         Stop after this many generations in a row without a better candidate.
     checkpoint : str or path, optional
         A file that keeps the folds and the scores of every fit. The same call resumes from it.
+    callback : callable, optional
+        Called with each finished candidate, which has ``params``, ``score``, ``means``,
+        ``best_score`` and ``best_params``. Returning True ends the search.
     scoring : str, callable, list, tuple or dict, optional
         As in scikit-learn. Of several metrics, the one that `refit` names steers the search; if
         `refit` is False or a callable, the first one does.
@@ -70,7 +85,7 @@ class HerdSearchCV(SearchBase):
     verbose : int, default 0
         1 shows a progress bar; 2 and above print a line for each fit and each generation.
     pre_dispatch : int or str, default "2*n_jobs"
-        The number of fits that joblib queues.
+        Accepted as in scikit-learn. It changes nothing: a queued fit holds no copy of the data.
     random_state : int, RandomState or Generator, optional
         The seed. It fixes the candidates, whatever `n_jobs` is.
     error_score : "raise" or float, default NaN
@@ -105,6 +120,12 @@ class HerdSearchCV(SearchBase):
     (True, 100, 'n_iter')
     """
 
+    # What a search that was pickled before these arguments existed has for them.
+    timeout: float | None = None
+    concurrency: int | str | None = None
+    callback: Callable[[Any], Any] | None = None
+
+    @explain_keywords(FOREIGN_KEYWORDS)
     def __init__(
         self,
         estimator: Any,
@@ -119,9 +140,12 @@ class HerdSearchCV(SearchBase):
         initial_params: Any = None,
         racing: bool = False,
         maxtime: float | None = None,
+        timeout: float | None = None,
+        concurrency: int | str | None = None,
         target: float | None = None,
         patience: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        callback: Callable[[Any], Any] | None = None,
         scoring: Any = None,
         n_jobs: int | None = None,
         refit: bool | str | Callable[[dict[str, Any]], int] = True,
@@ -153,9 +177,12 @@ class HerdSearchCV(SearchBase):
         self.initial_params = initial_params
         self.racing = racing
         self.maxtime = maxtime
+        self.timeout = timeout
+        self.concurrency = concurrency
         self.target = target
         self.patience = patience
         self.checkpoint = checkpoint
+        self.callback = callback
         self.random_state = random_state
 
     @fit_context
@@ -198,6 +225,20 @@ class HerdSearchCV(SearchBase):
         callbacks.finish()
         return self
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as in scikit-learn."""
+        for name in params.keys() & FOREIGN_KEYWORDS.keys():
+            hint = advice(name, self.get_params(deep=False), FOREIGN_KEYWORDS)
+            raise ValueError(f"Invalid parameter {name!r} for HerdSearchCV. {hint.strip()}")
+        return super().set_params(**params)
+
+    def summary(self) -> Summary:
+        """Return what the search found, as text that a notebook shows as a table."""
+        return summarize(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return portable(super().__getstate__())
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "best_estimator_" if self.refit else "cv_results_")
 
@@ -205,13 +246,16 @@ class HerdSearchCV(SearchBase):
         job, constraints = tuning.job, tuning.constraints
         results = Results(tuning.evaluator)
         self.stop_reason_ = reason
+        self._seconds = tuning.evaluator.budget.elapsed
+        errors = ((fit.error for fit in trial.fits.values()) for trial in results.trials)
+        self._errors = [next(filter(None, own), None) for own in errors]
         self.n_fits_ = tuning.evaluator.n_fits
         self.n_splits_ = job.n_splits
         self.scorer_ = named_scorers(job.scorer) or job.scorer
         self.multimetric_ = tuning.goal.metrics is not None
         if results.trials:
             constrained = bool(constraints.limits or constraints.rules)
-            self.cv_results_ = results.table(self._tabulate, self.return_train_score, constrained)
+            self.cv_results_ = results.table(self._tabulate, job.return_train_score, constrained)
         return results
 
     def _choose(self, results: Results) -> None:

@@ -1,32 +1,40 @@
 """The evaluator for estimators: which candidate is fitted on which fold, and when."""
 
+import contextvars
 import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.engine.concurrency import Utilisation
 from herdtune.engine.evaluator import Evaluator
 from herdtune.search.constraints import Constraints
-from herdtune.search.fits import Fitter, Request
+from herdtune.search.fits import Fit, Fitter, Request
 from herdtune.search.goal import Goal
 from herdtune.search.overlap import Overlap
 from herdtune.search.store import FitStore
 from herdtune.search.trials import Standings, Trial
 from herdtune.space.space import Space
+from herdtune.workers.tasks import failure_error
 
-#: A trial, and the number of folds to bring it up to.
-Order = tuple[Trial, int]
+#: Seconds between looks at the clock while fits run.
+CLOCK_SECONDS = 0.05
 
 
 class FoldEvaluator(Evaluator):
     """Cross-validates candidates, taking from the checkpoint what it holds and adding what is new.
 
-    A race goes in rounds, each of them one joblib batch, and decides only between rounds. So its
-    course depends on the scores alone: not on `n_jobs`, nor on which fits were stored.
+    Fits are stored as they end, but *count* in the order in which they were asked for, and every
+    decision is taken as one counts. So the course of a search depends on the scores alone: not on
+    `n_jobs`, nor on timing, nor on which fits were stored.
     """
 
     costly = True
+    utilisation: Utilisation
 
     def __init__(
         self,
@@ -36,25 +44,49 @@ class FoldEvaluator(Evaluator):
         fitter: Fitter,
         store: FitStore | None,
         *,
-        n_iter: int,
+        n_iter: int | None,
         n_splits: int,
         racing: bool,
+        target: float | None = None,
     ) -> None:
         self.constrained = bool(constraints.limits)
-        self.goal, self.n_splits, self.racing = goal, n_splits, racing
+        self.goal, self.n_splits, self.racing, self.fitter = goal, n_splits, racing, fitter
+        self.utilisation = fitter.utilisation
         self.standings = Standings(goal)
         self.trials: list[Trial] = []
-        self.n_fits, self._max_fits = 0, n_iter * n_splits
-        #: Gives the number of the generation under way.
-        self.generation: Callable[[], int] = lambda: 0
-        #: Called after each fit.
-        self.listeners: list[Callable[[], None]] = []
-        self._space, self._constraints = space, constraints
+        #: The fits that count, and the most that may be made.
+        self.n_fits, self.max_fits = 0, math.inf if n_iter is None else n_iter * n_splits
+        #: The fits that have been asked for and do not count yet, oldest first.
+        self.queue: deque[tuple[Trial, int]] = deque()
+        #: Called with the fold of each fit that counts and that fit, and with each closed trial.
+        self.listeners: list[Callable[[int, Fit], None]] = []
+        self.trial_listeners: list[Callable[[Trial], None]] = []
+        #: Set it to end the search at once. What is in flight then does not count.
+        self.halted = False
+        self._space, self._constraints, self._store = space, constraints, store
         self._overlap = Overlap(space)
-        self._fitter, self._store = fitter, store
-        self._any_complete = False
-        #: The fits of this search's candidates that exist, whether or not they count yet.
-        self._paid = 0
+        self._target = math.inf if target is None else target
+        self._by_values: dict[bytes, Trial] = {}
+        self._open: dict[Trial, None] = {}
+        #: Open trials that wait to be judged against a better one, which is being finished.
+        self._held: list[Trial] = []
+        self._any_complete = self._out_of_time = False
+        #: The folds that closed trials were spared.
+        self._spared = 0
+        #: Calls a function under the user's floating-point settings.
+        self._as_user = contextvars.copy_context().run
+
+    @property
+    def saved(self) -> float:  # type: ignore[override]
+        """The candidates' worth of fits that racing has saved, or is likely to on open trials."""
+        likely = sum(max(len(trial.unasked) - 1, 0) for trial in self._open)
+        return (self._spared + likely) / self.n_splits
+
+    @property
+    def on_target(self) -> bool:
+        """Whether the leader's score has reached the target."""
+        leader = self.standings.leader
+        return leader is not None and bool(leader[0].mean() >= self._target)
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
         if not self._constraints.rules:
@@ -62,109 +94,182 @@ class FoldEvaluator(Evaluator):
         allowed = [self._constraints.allow(self._space.present(row)) for row in values]
         return np.array(allowed, dtype=bool) & ~self._overlap.repeats(values)
 
+    def submit(self, values: FloatArray) -> None:
+        self._begin(values, self.budget.expired)
+
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
     ) -> None:
-        # If all began on one fold, the search would learn to do well on that fold. But until there
-        # is a leader to measure by, candidates can be compared only on a common one.
-        rotate = self.racing and self.standings.leader is not None
-        trials = [self._open(row, rotate) for row in values]
-        if self.racing:
-            self._race(trials, expired)
-        else:
-            self._carry_out([(trial, self.n_splits) for trial in self._unfinished(trials)], expired)
+        trials = self._begin(values, expired)
         for trial in trials:
-            # A faithful replay leaves nothing over. One that strayed must still lose nothing.
-            self._record_waiting(trial)
-            trial.closed = bool(trial.fits)
-        begun = list(itertools.takewhile(lambda trial: trial.closed, trials))
-        self.saved += sum(len(trial.todo) / self.n_splits for trial in begun)
-        deliver(np.array([self.standings.row(trial) for trial in begun]))
+            while trial in self._open:
+                self._advance(expired)
+        if begun := list(itertools.takewhile(lambda trial: trial.closed, trials)):
+            deliver(np.array([self.standings.row(trial) for trial in begun]))
 
-    def _open(self, values: FloatArray, rotate: bool) -> Trial:
+    def trial(self, values: FloatArray) -> Trial:
+        """Return the trial of a candidate that has been submitted."""
+        return self._by_values[values.tobytes()]
+
+    def is_open(self, values: FloatArray) -> bool:
+        """Tell whether a candidate that has been submitted has more fits to come."""
+        return self.trial(values) in self._open
+
+    def advance(self) -> None:
+        """Wait for the oldest fit in the queue, let it count, and decide on its trial."""
+        self._as_user(self._advance, self.budget.expired)
+
+    def salvage(self) -> None:
+        """Stop the workers after an error or Ctrl-C, and keep the fits that had ended."""
+        self.fitter.pool.close()
+        self.listeners, self.trial_listeners = [], []
+        while self.fitter.pool.pending:
+            with suppress(Exception):
+                self._receive(0.0)
+        for trial in list(self._open):
+            self._count_waiting(trial)
+            if not trial.todo:
+                self._close(trial)
+
+    def _begin(self, values: FloatArray, expired: Callable[[], bool]) -> list[Trial]:
+        """Return the trials of some candidates, and start those that are new."""
+        new = [self._new_trial(row) for row in values if row.tobytes() not in self._by_values]
+        if self.halted and any(trial.waiting or trial.fits for trial in new):
+            # The run that wrote the checkpoint went further, so what was in flight counts too.
+            for trial in self.trials[: new[0].number]:
+                self._count_waiting(trial)
+                trial.closed = bool(trial.fits)
+        for trial in new:
+            late = (self._any_complete or self.queue) and expired()
+            if self.halted or late:
+                self._count_waiting(trial)
+                self._close(trial)
+            else:
+                self._decide(trial)
+        return [self.trial(row) for row in values]
+
+    def _new_trial(self, values: FloatArray) -> Trial:
         params, number = self._space.present(values), len(self.trials)
-        folds = [(fold + number * rotate) % self.n_splits for fold in range(self.n_splits)]
-        trial = Trial(number, values.copy(), params, self.generation(), folds)
+        # If all began on one fold, a race would teach the search to do well on that fold.
+        folds = [(fold + number * self.racing) % self.n_splits for fold in range(self.n_splits)]
+        trial = Trial(number, values.copy(), params, self.budget.generation, folds)
         self.trials.append(trial)
+        self._by_values[values.tobytes()], self._open[trial] = trial, None
         if self._store is not None and (stored := self._store.claim(values)):
             trial.waiting, trial.allowed = stored, self._constraints.allow(params)
-            self._paid += len(stored)
-            if self._store.is_inherited(values):  # Its race, if it had one, is not run again.
-                self._record_waiting(trial)
+            if self._store.is_inherited(values):
+                self._count_waiting(trial)
         return trial
 
-    def _unfinished(self, trials: list[Trial]) -> list[Trial]:
-        return [trial for trial in trials if trial.allowed and trial.todo]
-
-    def _race(self, trials: list[Trial], expired: Callable[[], bool]) -> None:
-        has_favourite = False
-        while alive := list(filter(self.standings.can_win, self._unfinished(trials))):
-            if self.standings.leader is not None or not all(trial.fits for trial in alive):
-                orders = [(trial, len(trial.fits) + 1) for trial in alive]
-            elif not has_favourite:  # There is nobody to race against yet.
-                orders = [(min(alive, key=self.standings.promise), self.n_splits)]
-                has_favourite = True
-            else:
-                orders = [(trial, self.n_splits) for trial in alive]
-            before = self.n_fits
-            self._carry_out(orders, expired)
-            if self.n_fits == before or (self._any_complete and expired()):
-                return
-
-    def _carry_out(self, orders: list[Order], expired: Callable[[], bool]) -> None:
-        """Make the fits of some orders as one batch. All but the first give way to the clock."""
-        for trial, folds in orders:
-            self._advance(trial, folds)
-        due = self._affordable(orders)
-        if not due:
+    def _decide(self, trial: Trial) -> None:
+        """Ask for the next folds of a trial that has none in the queue, or else close it."""
+        stride = self._stride(trial) if trial.allowed and trial.todo else 0
+        if stride is None:
+            self._held.append(trial)
             return
+        folds = trial.todo[:stride]
+        room = self.max_fits - self.n_fits - len(self.queue)
+        # A smaller budget than the checkpoint's must still leave one candidate to choose.
+        if not folds or (len(trial.todo) > room and (self.queue or self._any_complete)):
+            self._count_waiting(trial)  # A replay that has strayed must still lose nothing.
+            self._close(trial)
+            return
+        trial.asked = folds
+        self.queue.extend((trial, fold) for fold in folds)
+        for fold in folds:
+            if fold not in trial.waiting:
+                self.fitter.start(Request(trial.number, trial.params, fold))
 
-        def requests() -> Iterator[Request]:
-            for position, (trial, folds) in enumerate(due):
-                if position and expired():
-                    return
-                yield from (Request(trial.number, trial.params, fold) for fold in folds)
+    def _stride(self, trial: Trial) -> int | None:
+        """Return how many more folds a trial gets now. 0 drops it, and None makes it wait."""
+        standings = self.standings
+        if not self.racing:
+            return self.n_splits
+        if (self._out_of_time and self._any_complete) or not standings.can_win(trial):
+            return 0
+        finishing = [other for other in self._open if other.asked and not other.unasked]
+        if standings.leader is None:  # There is nobody to race against yet.
+            return 1 if finishing else self.n_splits
+        if not trial.fits:
+            return 1
+        lead = standings.lead(trial)
+        if any(standings.lead(other) > max(lead, 0.0) for other in finishing):
+            return None
+        return self.n_splits if lead > 0 else 1
 
-        targets = dict(orders)
-        with self._fitter.run(requests()) as replies:
-            for number, fold, fit in replies:
-                trial = self.trials[number]
-                if self._store is not None:
-                    self._store.add(trial.values, fold, fit)
-                trial.waiting[fold] = fit
-                self._paid += 1
-                self._advance(trial, targets[trial])
+    def _advance(self, expired: Callable[[], bool]) -> None:
+        if self.halted:
+            self.queue.clear()
+            self.fitter.pool.close()
+            for trial in list(self._open):
+                self._close(trial)
+            return
+        if not self._out_of_time and expired():
+            self._drop_unstarted()
+            return
+        trial, fold = self.queue[0]
+        if fold not in trial.waiting:
+            self._receive(math.inf if self.budget.limits.maxtime is None else CLOCK_SECONDS)
+            return
+        self.queue.popleft()
+        trial.asked.remove(fold)
+        self._count(trial, fold)
+        if not trial.asked:
+            self._decide(trial)
+        if trial not in self._open:
+            held, self._held = self._held, []
+            for other in sorted(held, key=self.standings.lead, reverse=True):
+                self._decide(other)
 
-    def _affordable(self, orders: list[Order]) -> list[tuple[Trial, list[int]]]:
-        """Return the folds to fit. The engine leaves room for all but a checkpoint's candidates."""
-        due: list[tuple[Trial, list[int]]] = []
-        room = self._max_fits - self._paid
-        for trial, target in orders:
-            wanted = trial.todo[: target - len(trial.fits)]
-            folds = [fold for fold in wanted if fold not in trial.waiting]
-            # A smaller budget than the checkpoint's must still leave one candidate to choose.
-            if folds and (len(folds) <= room or not (due or self._any_complete)):
-                due.append((trial, folds))
-                room -= len(folds)
-        return due
+    def _receive(self, seconds: float) -> None:
+        """Store the next fit to end, if one does in so many seconds."""
+        if (reply := self.fitter.wait(seconds)) is None:
+            return
+        request, fit = reply
+        trial = self.trials[request.number]
+        if self._store is not None:
+            self._store.add(trial.values, request.fold, fit)
+        trial.waiting[request.fold] = fit
+        if fit.killed and self.fitter.raises:
+            raise failure_error(str(fit.failure), str(fit.error))
 
-    def _advance(self, trial: Trial, folds: int) -> None:
-        """Bring a trial up to so many folds, as far as its waiting fits go."""
-        while len(trial.fits) < folds and trial.todo[0] in trial.waiting:
-            self._record(trial, trial.todo[0])
+    def _drop_unstarted(self) -> None:
+        """At the time limit, give up the trials on which no work has begun, but not all."""
+        self._out_of_time = True
+        spared = 0 if self._any_complete else 1
+        fresh = [trial for trial in list(self._open)[spared:] if not (trial.fits or trial.waiting)]
+        cancelled = self.fitter.cancel({trial.number for trial in fresh})
+        for trial in fresh:
+            requests = [request for request in cancelled if request.number == trial.number]
+            if len(requests) == len(trial.asked):
+                self._close(trial)
+            else:
+                for request in requests:
+                    self.fitter.start(request)
+        self.queue = deque(entry for entry in self.queue if entry[0] in self._open)
 
-    def _record_waiting(self, trial: Trial) -> None:
+    def _count_waiting(self, trial: Trial) -> None:
         for fold in sorted(trial.waiting):
-            self._record(trial, fold)
+            self._count(trial, fold)
 
-    def _record(self, trial: Trial, fold: int) -> None:
+    def _count(self, trial: Trial, fold: int) -> None:
         """Let a waiting fit count."""
         self.goal.learn(trial.waiting[fold])
         trial.fits[fold] = trial.waiting.pop(fold)
         trial.todo.remove(fold)
         self.n_fits += 1
         if not trial.todo:
-            trial.closed = self._any_complete = True
+            self._any_complete = True
             self.standings.enter(trial)
+            self.halted |= self.on_target
         for listener in self.listeners:
-            listener()
+            listener(fold, trial.fits[fold])
+
+    def _close(self, trial: Trial) -> None:
+        """Be done with a trial. One that has no fit is left out of the results."""
+        del self._open[trial]
+        trial.closed = bool(trial.fits)
+        if trial.closed:
+            self._spared += len(trial.todo)
+            for listener in self.trial_listeners:
+                listener(trial)

@@ -1,32 +1,37 @@
-"""One cross-validation fit, and how batches of them reach joblib's workers."""
+"""One cross-validation fit, and how fits reach the workers."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+import math
+from collections.abc import Container
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import joblib
-from sklearn import config_context, get_config
 from sklearn.base import clone
 
-from herdtune.search._sklearn import Metadata, fit_and_score
-from herdtune.workers.pool import results_of, share
+from herdtune.engine.concurrency import Utilisation
+from herdtune.search._sklearn import Metadata, NoScore, fit_and_score
+from herdtune.workers.pool import Pool
 
 #: The training and test indices of one split.
 Fold = tuple[Any, Any]
-#: One score, or several by name.
-Scores = float | dict[str, float]
+#: One score, or several by name. None stands for a score that could not be had.
+Scores = float | dict[str, float | None] | None
 
 
 class Fit(NamedTuple):
-    """The outcome of one candidate on one fold. A fit that failed has an error and no scores."""
+    """The outcome of one candidate on one fold. One that failed has an error, and lacks scores."""
 
     fit_time: float
     score_time: float
-    test: Scores | None = None
-    train: Scores | None = None
+    test: Scores = None
+    train: Scores = None
     error: str | None = None
+    #: "timeout", "crash" or "scorer"; None if all went well, or if ``fit`` raised.
+    failure: str | None = None
+
+    @property
+    def killed(self) -> bool:
+        """Whether it ran out of time or took its worker down."""
+        return self.failure in ("timeout", "crash")
 
 
 class Request(NamedTuple):
@@ -35,10 +40,6 @@ class Request(NamedTuple):
     number: int
     params: dict[str, Any]
     fold: int
-
-
-#: The number of a request's candidate, its fold, and what came of it.
-Reply = tuple[int, int, Fit]
 
 
 @dataclass(eq=False, repr=False)
@@ -55,62 +56,65 @@ class Job:
     verbose: int
     n_candidates: int
     n_splits: int
-    config: dict[str, Any] = field(default_factory=get_config)
-    warning_filters: list[Any] = field(default_factory=lambda: list(warnings.filters))
-
-    def run(self, fold: Fold, request: Request) -> Reply:
-        """Make one fit, under the settings of the process that began the search."""
-        with config_context(**self.config), _filtered(self.warning_filters):
-            outcome = fit_and_score(
-                clone(self.estimator),
-                self.X,
-                self.y,
-                train=fold[0],
-                test=fold[1],
-                parameters=request.params,
-                scorer=self.scorer,
-                fit_params=self.metadata.fit,
-                score_params=self.metadata.score,
-                error_score=self.error_score,
-                return_train_score=self.return_train_score,
-                verbose=self.verbose,
-                split_progress=(request.fold, self.n_splits),
-                candidate_progress=(request.number, self.n_candidates),
-            )
-        fit = Fit(outcome["fit_time"], outcome["score_time"], error=outcome["fit_error"])
-        if fit.error is None:
-            test, train = outcome["test_scores"], outcome.get("train_scores")
-            fit = fit._replace(test=_plain(test), train=_plain(train))
-        return request.number, request.fold, fit
 
 
-@contextmanager
-def _filtered(filters: list[Any]) -> Iterator[None]:
-    """Apply warning filters. Where they hold already, as in threads, leave the global list be."""
-    if warnings.filters == filters:
-        yield
-        return
-    with warnings.catch_warnings():
-        warnings.resetwarnings()
-        warnings.filters.extend(filters)  # type: ignore[attr-defined]
-        yield
+def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
+    """Make one fit."""
+    job, (train, test) = shared[0], shared[1][request.fold]
+    outcome = fit_and_score(
+        clone(job.estimator),
+        job.X,
+        job.y,
+        train=train,
+        test=test,
+        parameters=request.params,
+        scorer=job.scorer,
+        fit_params=job.metadata.fit,
+        score_params=job.metadata.score,
+        error_score=job.error_score,
+        return_train_score=job.return_train_score,
+        verbose=job.verbose,
+        split_progress=(request.fold, job.n_splits),
+        candidate_progress=(request.number, job.n_candidates),
+    )
+    fit = Fit(outcome["fit_time"], outcome["score_time"], error=outcome["fit_error"])
+    if fit.error is not None:
+        return fit
+    fit = fit._replace(
+        test=_plain(outcome["test_scores"]), train=_plain(outcome.get("train_scores"))
+    )
+    error = outcome["score_error"]
+    return fit if error is None else fit._replace(error=error, failure="scorer")
 
 
-def _plain(scores: Any) -> Scores | None:
+def _plain(scores: Any) -> Any:
     if isinstance(scores, dict):
-        return {name: float(score) for name, score in scores.items()}
-    return None if scores is None else float(scores)
+        return {name: _plain(score) for name, score in scores.items()}
+    return None if scores is None or isinstance(scores, NoScore) else float(scores)
 
 
 class Fitter:
-    """Hands batches of fits to the workers."""
+    """Keeps the fits of a search in flight. `folds` may be changed in place before the first."""
 
-    def __init__(self, job: Job, folds: list[Fold], n_jobs: int | None, pre_dispatch: Any) -> None:
-        self._job, self._folds = share(job, n_jobs), [share(fold, n_jobs) for fold in folds]
-        # Bundles of fits would leave workers idle at the end of a small batch.
-        self._options = {"n_jobs": n_jobs, "pre_dispatch": pre_dispatch, "batch_size": 1}
+    def __init__(self, job: Job, folds: list[Fold], n_jobs: int | None, timeout: Any) -> None:
+        self.pool = Pool((job, folds), n_jobs, timeout=timeout, thread_safe=True)
+        self.raises = job.error_score == "raise"
+        self.utilisation = Utilisation(self.pool.size)
 
-    def run(self, requests: Iterable[Request]) -> AbstractContextManager[Iterable[Reply]]:
-        """Give replies in any order. `requests` is read as workers fall free, in any thread."""
-        tasks = (joblib.delayed(Job.run)(self._job, self._folds[r.fold], r) for r in requests)
-        return results_of(tasks, ordered=False, **self._options)
+    def start(self, request: Request) -> None:
+        """Queue a fit."""
+        self.pool.submit(run_fit, request, tag=request, group=request.number)
+
+    def cancel(self, numbers: Container[int]) -> list[Request]:
+        """Drop and return the fits of some candidates that have not begun."""
+        return [task.tag for task in self.pool.cancel(lambda task: task.tag.number in numbers)]
+
+    def wait(self, seconds: float = math.inf) -> tuple[Request, Fit] | None:
+        """Return the next fit to end, or None if none does in so many seconds."""
+        if (task := self.pool.wait(seconds)) is None:
+            return None
+        self.utilisation.add(task.seconds)
+        if task.failure is None:
+            return task.tag, task.result()
+        error = f"The fit of {task.tag.params} failed. {task.message}"
+        return task.tag, Fit(task.seconds, 0.0, error=error, failure=task.failure)

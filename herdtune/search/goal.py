@@ -44,7 +44,8 @@ class Goal:
         if metrics is not None:
             self._check_refit(metrics)
             self.steering = self._refit if isinstance(self._refit, str) else metrics[0]
-        known = [*(metrics or filter(None, ["score", alias])), *_TIMES]
+        names = metrics or list(filter(None, ["score", alias]))
+        known = [*names, *(f"train_{name}" for name in names), *_TIMES]
         for metric, _, _ in self.limits:
             if metric not in known:
                 raise ValueError(
@@ -52,20 +53,28 @@ class Goal:
                     f"{suggestion(metric, known)} Add it to scoring, or use one of {known}."
                 )
 
+    @property
+    def needs_train(self) -> bool:
+        """Whether a limit is on a training score."""
+        return any(self._is_train(metric) for metric, _, _ in self.limits)
+
+    def _is_train(self, metric: str) -> bool:
+        return metric.startswith("train_") and metric not in (self.metrics or ())
+
     def learn(self, fit: Fit) -> None:
         """Settle the names of the metrics from a fit, if that is still to do."""
         if self._settled or fit.test is None:
             return
         if isinstance(fit.test, dict):
             self.expect(list(fit.test))
-        elif math.isfinite(fit.test) and fit.test != self.error_score:  # else the scorer raised
+        elif math.isfinite(fit.test) and fit.test != self.error_score:
+            # A version-1 checkpoint holds the error_score where a scorer raised.
             self.expect(None)
 
-    def score(self, scores: Scores | None, metric: str) -> float:
+    def score(self, scores: Scores, metric: str) -> float:
         """Return one metric from a fit's scores."""
-        if isinstance(scores, dict):
-            return scores[metric]
-        return self.error_score if scores is None else scores
+        score = scores[metric] if isinstance(scores, dict) else scores
+        return self.error_score if score is None else score
 
     def gains(self, fits: dict[int, Fit]) -> FloatArray:
         """Return a candidate's gains, shaped (gain, fold), on the folds that it has."""
@@ -82,6 +91,8 @@ class Goal:
             return self.floors - gains.mean(axis=1)
 
     def _measure(self, fit: Fit, metric: str) -> float:
+        if self._is_train(metric):
+            return self.score(fit.train, metric.removeprefix("train_"))
         return getattr(fit, metric) if metric in _TIMES else self.score(fit.test, metric)
 
 

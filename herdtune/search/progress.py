@@ -41,6 +41,7 @@ class GenerationLines(Observer):
 
     def __init__(self, evaluator: FoldEvaluator, total: int) -> None:
         self._evaluator, self._total = evaluator, total
+        self._advised = False
 
     def generation(self, run: Run) -> bool:
         budget, maxtime = run.budget, run.limits.maxtime
@@ -48,14 +49,22 @@ class GenerationLines(Observer):
         left = max(0.0, left if maxtime is None else min(left, maxtime - budget.elapsed))
         summary = _summary(self._evaluator, self._total)
         print(f"Generation {budget.nit}: {summary}, about {left:.0f} s left")
+        if self._evaluator.utilisation.seconds > ProgressBar.IDLE_PATIENCE:
+            self.advise(run)
         return False
 
+    def advise(self, run: Run) -> None:
+        """Say so, once, if the workers sit mostly idle."""
+        if not self._advised and (advice := self._evaluator.utilisation.advice(run.concurrency)):
+            self._advised = True
+            print(advice)
 
-class CallbackWishes(Observer):
-    """Ends the run after the generation in which a scikit-learn callback asked for that."""
 
-    def __init__(self, callbacks: Callbacks) -> None:
-        self._callbacks = callbacks
+class StopRequests(Observer):
+    """Ends the run after the generation in which a callback asked for that."""
+
+    def __init__(self, evaluator: FoldEvaluator, callbacks: Callbacks) -> None:
+        self._evaluator, self._callbacks = evaluator, callbacks
 
     def generation(self, run: Run) -> bool:
-        return self._callbacks.stop
+        return self._callbacks.stop or self._evaluator.halted

@@ -72,7 +72,7 @@ class Results:
             scores["train_scores"] = math.nan if fit.train is None and not fit.error else fit.train
         return outcome | {key: self._spread(value) for key, value in scores.items()}
 
-    def _spread(self, scores: Scores | None) -> Any:
+    def _spread(self, scores: Scores) -> Any:
         """Give a failure's one score to every metric."""
         if self._goal.metrics is None:
             return self._goal.score(scores, "score")
@@ -109,7 +109,10 @@ class Results:
                 "The constraints allow no candidate that could be found in param_distributions. "
                 "Loosen them, or narrow the space to where they hold."
             )
-        errors = [[fit.error for fit in trial.fits.values()] for trial in self.trials]
+        errors = [  # scikit-learn has warned of a scorer's failures as they happened.
+            [None if fit.failure == "scorer" else fit.error for fit in trial.fits.values()]
+            for trial in self.trials
+        ]
         report_failures([error for group in errors for error in group], error_score)
         if not len(self.eligible):
             raise ValueError(

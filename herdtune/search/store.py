@@ -1,5 +1,6 @@
 """The fits of a search, as a checkpoint keeps them."""
 
+import math
 from typing import Any
 
 from herdtune._typing import FloatArray
@@ -11,8 +12,8 @@ from herdtune.search.fits import Fit
 class FitStore:
     """A journal that has been begun, seen as fits by candidate and fold."""
 
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+    def __init__(self, journal: Journal, timeout: float | None, needs_train: bool) -> None:
+        self._journal, self._timeout, self._needs_train = journal, timeout, needs_train
         self._inherited = set(row_keys(journal.inherited()))
 
     def is_inherited(self, values: FloatArray) -> bool:
@@ -20,12 +21,20 @@ class FitStore:
         return values.tobytes() in self._inherited
 
     def claim(self, values: FloatArray) -> dict[int, Fit]:
-        """Return a candidate's stored fits."""
-        return {fold: _fit(record) for fold, record in self._journal.claim(values).items()}
+        """Return a candidate's stored fits, but for those that must be made again."""
+        records = self._journal.claim(values).items()
+        return {fold: _fit(record) for fold, record in records if self._serves(record)}
 
     def add(self, values: FloatArray, fold: int, fit: Fit) -> None:
         """Store one fit for good."""
-        self._journal.append([(values, fold, _record(fit))])
+        limit = {"timeout": self._timeout} if fit.failure == "timeout" else {}
+        self._journal.append([(values, fold, _record(fit) | limit)])
+
+    def _serves(self, record: dict[str, Any]) -> bool:
+        """Tell whether a fit had as much time as it would get here, and has the scores needed."""
+        if record.get("timeout", math.inf) < (self._timeout or math.inf):
+            return False
+        return not self._needs_train or bool(record.keys() & {"train", "train_score", "error"})
 
 
 def _record(fit: Fit) -> dict[str, Any]:
@@ -35,9 +44,11 @@ def _record(fit: Fit) -> dict[str, Any]:
         if scores is not None:
             record[part if isinstance(scores, dict) else f"{part}_score"] = scores
     record |= {"fit_time": fit.fit_time, "score_time": fit.score_time}
-    return record if fit.error is None else {**record, "error": fit.error}
+    trouble = {"error": fit.error, "failure": fit.failure}
+    return record | {key: text for key, text in trouble.items() if text is not None}
 
 
 def _fit(record: dict[str, Any]) -> Fit:
     test, train = (record.get(part, record.get(f"{part}_score")) for part in ("test", "train"))
-    return Fit(record["fit_time"], record["score_time"], test, train, record.get("error"))
+    times = record["fit_time"], record["score_time"]
+    return Fit(*times, test, train, record.get("error"), record.get("failure"))

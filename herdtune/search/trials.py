@@ -27,8 +27,20 @@ class Trial:
     fits: dict[int, Fit] = field(default_factory=dict)
     #: Fits that do not count yet, by fold: from a checkpoint, or finished out of turn.
     waiting: dict[int, Fit] = field(default_factory=dict)
+    #: The folds that have been asked for and do not count yet.
+    asked: list[int] = field(default_factory=list)
     #: Whether the search is done with it: it has every fold, or was dropped.
     closed: bool = False
+
+    @property
+    def unasked(self) -> list[int]:
+        """The folds that it lacks and that have not been asked for, in order."""
+        return [fold for fold in self.todo if fold not in self.asked]
+
+    @property
+    def killed(self) -> bool:
+        """Whether a fit timed out or crashed, which the search avoids whatever `error_score` is."""
+        return any(fit.killed for fit in self.fits.values())
 
 
 class Standings:
@@ -47,7 +59,7 @@ class Standings:
     def enter(self, trial: Trial) -> None:
         """Take note of a trial that has got its last fold. The order of entries has no effect."""
         gains = self._goal.gains(trial.fits)
-        if trial.allowed and np.isfinite(gains).all():
+        if trial.allowed and not trial.killed and np.isfinite(gains).all():
             self._finished[trial.number] = gains
             if len(self._finished) > self.MEMORY:
                 del self._finished[min(self._finished)]
@@ -60,7 +72,7 @@ class Standings:
         if not trial.fits:
             return True
         gains = self._goal.gains(trial.fits)
-        if not np.isfinite(gains).all():
+        if trial.killed or not np.isfinite(gains).all():
             return False
         if self.leader is None:
             return True
@@ -73,14 +85,17 @@ class Standings:
         misses = map(racing.is_behind, gains[1:], borderline[1:], finished[1:])
         return len(trial.fits) < 2 or not any(misses)
 
-    def promise(self, trial: Trial) -> tuple[float, float]:
-        """Return a key that sorts trials by their folds so far, the most promising first."""
-        row = self._goal.row(self._goal.gains(trial.fits))
-        return np.maximum(row[1:], 0).sum(), row[0]
+    def lead(self, trial: Trial) -> float:
+        """Return by how much a trial's score is above the leader's on the folds that it has."""
+        if self.leader is None or not trial.fits:
+            return 0.0
+        return float((self._goal.gains(trial.fits)[0] - self.leader[0, sorted(trial.fits)]).mean())
 
     def row(self, trial: Trial) -> FloatArray:
         """Return a trial's row. With folds missing it is an estimate, and behind the leader's."""
         gains = self._goal.gains(trial.fits)
+        if trial.killed:
+            return np.full(len(gains), np.nan)
         if trial.allowed and not trial.todo:
             return self._goal.row(gains)
         if self.leader is None or not (trial.allowed and trial.fits and np.isfinite(gains).all()):

@@ -4,29 +4,39 @@ None of this is kept on the estimator, which stays small and can be pickled at a
 """
 
 import math
-from contextlib import ExitStack, closing
-from typing import Any
+from contextlib import ExitStack, closing, suppress
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import check_cv
 
 from herdtune._checks import as_count, as_flag, as_generator, as_number
+from herdtune._size import check_batch
+from herdtune._typing import FloatArray
 from herdtune.algorithms.base import Algorithm
 from herdtune.checkpoints.journal import Journal, open_journal
 from herdtune.constraints.ranking import check_handling
+from herdtune.engine.concurrency import as_concurrency
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
 from herdtune.methods import METHODS, Plan, find_method
 from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, named_scorers
+from herdtune.search.candidates import Reporter
 from herdtune.search.checkpoint import describe_problem, stored_folds
 from herdtune.search.constraints import Constraints
-from herdtune.search.distributions import read_space, read_starts
+from herdtune.search.distributions import read_space
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fitter, Fold, Job
 from herdtune.search.goal import Goal
-from herdtune.search.progress import CallbackWishes, FitBar, GenerationLines, announce
+from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
+from herdtune.search.starts import read_starts, untuned_values
+from herdtune.search.steering import TuningHerd
 from herdtune.search.store import FitStore
+from herdtune.search.trials import Trial
+from herdtune.search.unscorable import FoldWatch
+from herdtune.space.space import Space
+from herdtune.strategies.surrogate import Surrogate
 from herdtune.workers.pool import check_n_jobs
 
 
@@ -41,18 +51,22 @@ class Tuning:
         self._n_iter = as_count("n_iter", search.n_iter)
         self._racing = as_flag("racing", search.racing)
         self._n_jobs = check_n_jobs(search.n_jobs)
+        self._concurrency = as_concurrency(search.concurrency, self._n_jobs)
         self._handling = check_handling(search.constraint_handling)
         target = None if search.target is None else -as_number("target", search.target)
         self._limits = Limits(self._n_iter, None, search.maxtime, target, search.patience)
         self._space = read_space(search.param_distributions, search.estimator)
-        self._plan = _plan(search, self._space.dim, self._n_iter)
         self.constraints = Constraints(search.constraints)
-        self._starts = read_starts(search.initial_params, self._space, self.constraints)
+        self._starts = _starts(search, self._space, self.constraints)
+        if self._concurrency:
+            check_batch("concurrency", self._concurrency, self._space.dim)
         scorer = search._make_scorer()
         self.goal = _goal(search, scorer, self.constraints)
         self._rng = _generator(search.random_state)
         self._cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
         self._folds = _split(self._cv, X, y, metadata)
+        at_once = math.ceil((self._concurrency or 1) / (1 if self._racing else len(self._folds)))
+        self._plan = _plan(search, self._space.dim, self._n_iter, at_once)
         self.job = Job(
             clone(search.estimator),
             X,
@@ -60,37 +74,47 @@ class Tuning:
             scorer,
             metadata,
             search.error_score,
-            search.return_train_score,
+            search.return_train_score or self.goal.needs_train,
             search.verbose,
             n_candidates=int(min(self._n_iter, self._space.size)),
             n_splits=len(self._folds),
+        )
+        self._fitter = Fitter(self.job, self._folds, self._n_jobs, search.timeout)
+        train = self.job.return_train_score
+        self._reporter = Reporter(
+            self.goal, len(self._folds), search.callback, search.verbose, train
         )
 
     def start(self, stack: ExitStack, callbacks: Callbacks) -> None:
         """Open the checkpoint and the displays, which `stack` will close, and set up the run."""
         search, job = self._search, self.job
+        pool = stack.enter_context(self._fitter.pool)
         journal = None if search.checkpoint is None else self._open_checkpoint(stack)
         self.evaluator = evaluator = FoldEvaluator(
             self._space,
             self.constraints,
             self.goal,
-            Fitter(self.job, self._folds, self._n_jobs, self._search.pre_dispatch),
-            None if journal is None else FitStore(journal),
+            self._fitter,
+            None if journal is None else FitStore(journal, pool.timeout, self.goal.needs_train),
             n_iter=self._n_iter,
             n_splits=job.n_splits,
             racing=self._racing,
+            target=search.target,
         )
         total = job.n_candidates * job.n_splits
         stack.enter_context(callbacks.searching(total))
-        evaluator.listeners.append(callbacks.fit_done)
-        observers: list[Observer] = [CallbackWishes(callbacks)]
+        watch = FoldWatch(job, self._folds, self.goal)
+        evaluator.listeners += [watch.see, lambda *_: callbacks.fit_done()]
+        evaluator.trial_listeners.append(self._report)
+        observers: list[Observer] = [StopRequests(evaluator, callbacks)]
         if search.verbose:
             announce(evaluator, job.n_candidates)
         if search.verbose == 1:
             bar = stack.enter_context(closing(FitBar(evaluator, total)))
-            evaluator.listeners.append(lambda: bar.evaluated(run, 0))
+            evaluator.listeners.append(lambda *_: bar.evaluated(run, 0))
         elif search.verbose:
-            observers.append(GenerationLines(evaluator, total))
+            observers.append(lines := GenerationLines(evaluator, total))
+            stack.callback(lambda: lines.advise(run))
         self._run = run = Run(
             self._space,
             evaluator,
@@ -99,13 +123,35 @@ class Tuning:
             handling=self._handling,
             observers=observers,
             journal=journal,
+            concurrency=self._concurrency,
         )
-        evaluator.generation = lambda: run.budget.nit + (run.population is not None)
 
     def conduct(self) -> str:
         """Run the search, and return the reason for which it stopped."""
-        status = self._run.conduct(self._plan, self._starts)
+        evaluator, guided = self.evaluator, type(self._plan.method) is Surrogate and self._space.dim
+        try:
+            if guided:
+                status = self._run.conduct(self._steer)
+            else:
+                status = self._run.conduct(self._plan, self._starts)
+        except BaseException:
+            with suppress(Exception):  # Nothing may hide what ended the search.
+                evaluator.salvage()
+            raise
+        if evaluator.halted:
+            return "target" if evaluator.on_target else "callback"
         return "n_iter" if status is Status.MAXFEV else status.name.lower()
+
+    def _report(self, trial: Trial) -> None:
+        if trial.allowed:
+            self._reporter.finished(trial.params, trial.fits)
+            self.evaluator.halted |= self._reporter.stop
+
+    def _steer(self, run: Run) -> None:
+        method, pop_size = cast(Surrogate, self._plan.method), self._plan.pop_size
+        TuningHerd(run, self.evaluator, method.memory, pop_size).search(
+            self._starts, method.n_initial
+        )
 
     def _open_checkpoint(self, stack: ExitStack) -> Journal:
         search, job, plan = self._search, self.job, self._plan
@@ -113,18 +159,30 @@ class Tuning:
             job, self._cv, self._folds, lambda: _split(self._cv, job.X, job.y, job.metadata)
         )
         journal = stack.enter_context(open_journal(search.checkpoint, self._space, problem))
-        self._folds = stored_folds(journal, self._folds)
+        self._folds[:] = stored_folds(journal, self._folds)
         metric = search.refit if isinstance(search.refit, str) else None
+        journal.note(metric=metric or (search.scoring if isinstance(search.scoring, str) else None))
         steering = [
             [type(plan.method), search.options or {}, plan.pop_size, self._starts],
             [self._n_iter, self._racing, metric, self.goal.steering, self.goal.error_score],
             [self._handling, self.constraints.limits, self.constraints.rules],
+            [self._concurrency, self._fitter.pool.timeout],
         ]
         self._rng = journal.begin(None if search.random_state is None else self._rng, steering)
         return journal
 
 
-def _plan(search: SearchBase, dim: int, n_iter: int) -> Plan:
+def _starts(search: SearchBase, space: Space, constraints: Constraints) -> FloatArray | None:
+    """Return the user's candidates and, with the default method, then the estimator as given."""
+    starts = read_starts(search.initial_params, space, constraints, search.estimator)
+    if find_method(search.method) not in (METHODS["auto"], Surrogate):
+        return starts
+    if (untuned := untuned_values(space, constraints, search.estimator)) is None:
+        return starts
+    return untuned[None] if starts is None else np.vstack([starts, untuned])
+
+
+def _plan(search: SearchBase, dim: int, n_iter: int, at_once: int) -> Plan:
     method = search.method
     if find_method(method) is METHODS["auto"]:
         method = "surrogate"
@@ -137,7 +195,7 @@ def _plan(search: SearchBase, dim: int, n_iter: int) -> Plan:
     ):
         # A paper's herd would use up a tuning budget before it had moved once.
         suited = min(round(math.sqrt(2 * n_iter)), herd.default_pop_size)
-        plan.pop_size = max(suited, herd.min_pop_size())
+        plan.pop_size = max(suited, herd.min_pop_size(), min(at_once, n_iter))
     return plan
 
 

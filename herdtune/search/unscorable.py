@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.utils import _safe_indexing
 
+from herdtune.search._sklearn import safe_indexing
 from herdtune.search.candidates import last_line
 from herdtune.search.fits import Fit, Fold, Job
 from herdtune.search.goal import Goal
@@ -55,8 +55,8 @@ class FoldWatch:
         dummy = DummyClassifier() if is_classifier(job.estimator) else DummyRegressor()
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                dummy.fit(np.zeros((len(y := _safe_indexing(job.y, train)), 1)), y)
-                scores = job.scorer(dummy, _safe_indexing(job.X, test), _safe_indexing(job.y, test))
+                dummy.fit(np.zeros((len(y := safe_indexing(job.y, train)), 1)), y)
+                scores = job.scorer(dummy, safe_indexing(job.X, test), safe_indexing(job.y, test))
             return math.isfinite(self._goal.score(scores, self._goal.steering))
         except Exception:  # The scorer is the user's code, and may want more than a dummy has.
             return False
@@ -77,5 +77,5 @@ class FoldWatch:
 
 def _only_label(y: Any, rows: Any) -> Any:
     """Return the target that all these rows share, or None."""
-    labels = [] if y is None else np.ravel(np.asarray(_safe_indexing(y, rows))).tolist()
+    labels = [] if y is None else np.ravel(np.asarray(safe_indexing(y, rows))).tolist()
     return labels[0] if labels and all(label == labels[0] for label in labels) else None

@@ -7,7 +7,7 @@ import multiprocessing
 import numbers
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Self
 
@@ -21,9 +21,6 @@ from joblib.parallel import (
 )
 
 from herdtune._checks import as_count
-from herdtune.workers.batches import on_dask as on_dask
-from herdtune.workers.batches import results_of as results_of
-from herdtune.workers.batches import share as share
 from herdtune.workers.settings import Settings
 from herdtune.workers.tasks import Backend, Fetch, Task, TaskLost, timed
 
@@ -58,13 +55,9 @@ def count_workers(n_jobs: int | None) -> int:
     return max(backend.effective_n_jobs(wanted), 1)
 
 
-def check_concurrency(concurrency: Any, n_jobs: int | None) -> int | None:
-    """Validate the `concurrency` argument, and put the number of workers for ``"auto"``."""
-    if isinstance(concurrency, str):
-        if concurrency != "auto":
-            raise ValueError(f"concurrency must be a number, 'auto' or None; got {concurrency!r}.")
-        return count_workers(n_jobs)
-    return None if concurrency is None else as_count("concurrency", concurrency)
+def on_dask(n_jobs: int | None) -> bool:
+    """Tell whether tasks go to a Dask cluster. With ``n_jobs=1`` they never leave this process."""
+    return n_jobs != 1 and type(get_active_backend()[0]).__name__ == "DaskDistributedBackend"
 
 
 class Pool:
@@ -100,6 +93,7 @@ class Pool:
         self._order = itertools.count()
         self._queued: list[tuple[float, int, Task]] = []
         self._suspects: list[Task] = []
+        self._fatal_groups: set[Hashable] = set()
         self._running: set[Task] = set()
         self._alone = self._closed = False
         self._ended: deque[Task] = deque()
@@ -117,13 +111,14 @@ class Pool:
         tag: Any = None,
         priority: float = 0,
         retry: bool = True,
+        group: Hashable = None,
     ) -> Task:
         """Queue a task and return at once. Tasks start by lowest `priority`, then in order."""
         if self._closed:
             raise RuntimeError("The pool is closed.")
         if self._backend is None and self._open is not None:
             self._backend = self._open()
-        task = Task(function, args, tag, retry)
+        task = Task(function, args, tag, retry, group)
         with self._lock:
             heapq.heappush(self._queued, (priority, next(self._order), task))
             self.pending += 1
@@ -180,6 +175,7 @@ class Pool:
                 if self._running:
                     return
                 task, self._alone = self._suspects.pop(0), True
+                task.failure, task.message, task.retry = None, "", False
             elif self._queued and len(self._running) < self._backend.capacity:
                 task = heapq.heappop(self._queued)[-1]
             else:
@@ -205,11 +201,15 @@ class Pool:
     def _settle(self, task: Task) -> None:
         self._running.remove(task)
         self._alone = False
-        if task.failure == "crash" and task.retry:
-            task.failure, task.message, task.retry = None, "", False
-            self._suspects.append(task)
-        elif not self._closed:
-            self._ended.append(task)
+        ended = [task]
+        if task.failure == "crash" and task.retry and task.group not in self._fatal_groups:
+            self._suspects.append(ended.pop())
+        elif task.failure == "crash" and task.group is not None:
+            self._fatal_groups.add(task.group)
+            ended += [other for other in self._suspects if other.group == task.group]
+            self._suspects = [other for other in self._suspects if other not in ended]
+        if not self._closed:
+            self._ended.extend(ended)
             self._lock.notify()
 
     def _choose_backend(self, n_jobs: int | None, thread_safe: bool) -> Callable[[], Backend]:

@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -23,6 +23,8 @@ class Task:
     tag: Any = None
     #: Whether it gets another try, alone, if its worker dies.
     retry: bool = True
+    #: Once a task has crashed twice, others of its group get no second try. None is no group.
+    group: Hashable = None
     value: Any = None
     exception: BaseException | None = None
     failure: Failure | None = None

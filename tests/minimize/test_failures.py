@@ -73,7 +73,8 @@ def test_one_missing_value_stands_for_a_whole_constraint(missing, vectorized, bo
 @ignoring_skips
 @pytest.mark.parametrize("handling", ["feasibility", "epsilon", "penalty"])
 @pytest.mark.parametrize(
-    ("method", "outside"), [("auto", "raise"), ("adaptive", np.nan), ("who", -np.inf)]
+    ("method", "outside"),
+    [("auto", "raise"), ("adaptive", np.nan), ("who", -np.inf), ("surrogate", np.nan)],
 )
 def test_constraints_lead_out_of_a_region_without_values(method, outside, handling):
     def distance(x):

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from joblib.externals.loky import BrokenProcessPool
+from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 
@@ -69,12 +69,12 @@ def test_same_result_when_a_worker_is_killed_midway(make, rows, assert_same, on_
     assert_same(search, whole)
 
 
-def test_a_fit_that_kills_every_worker_is_an_error(make, rows, on_dask, tmp_path):
+def test_a_fit_that_kills_every_worker_is_a_failure(make, rows, on_dask, tmp_path):
     def die(model):
         if model.a != 0.5:
             os._exit(1)
 
     search = make(on_fit=die, initial_params={"a": 0.5, "b": 0.5}, checkpoint=tmp_path / "run.db")
-    with on_dask(), pytest.raises(BrokenProcessPool, match="killed every Dask worker"):
+    with on_dask(), pytest.warns(FitFailedWarning, match="killed every Dask worker"):
         search.set_params(n_iter=2, cv=[([0], [1])]).fit(rows)
-    assert len(read_checkpoint(tmp_path / "run.db")) == 1
+    assert sorted(read_checkpoint(tmp_path / "run.db")["error"].isna()) == [False, True]

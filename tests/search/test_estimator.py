@@ -228,7 +228,7 @@ def test_folds_from_a_generator_serve_one_fit(make, rows):
 @pytest.mark.parametrize("kind", [np.random.RandomState, np.random.default_rng, np.int64])
 def test_kinds_of_random_state(make, rows, kind):
     def first(seed):
-        return make(random_state=seed, n_iter=1).fit(rows).best_params_
+        return make({"a": Real(0.1, 1)}, random_state=seed, n_iter=1).fit(rows).best_params_
 
     assert first(kind(0)) == first(kind(0)) != first(kind(1))
     assert first(None) != first(None)

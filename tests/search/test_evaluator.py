@@ -1,6 +1,8 @@
 """How fits are scheduled and paid for: batches, races, and the reasons to stop."""
 
 import math
+import random
+import threading
 import time
 
 import joblib
@@ -9,6 +11,7 @@ import pytest
 
 from herdtune import Real, ScoreConstraint, read_checkpoint
 from herdtune.search import racing
+from herdtune.workers.pool import Pool
 
 
 def by_fold(table):
@@ -28,18 +31,30 @@ def drop_everyone(monkeypatch):
     monkeypatch.setattr(racing, "is_behind", lambda *_: True)
 
 
-def test_candidates_and_folds_go_to_joblib_as_one_batch(make, rows, monkeypatch):
-    sizes = []
+@pytest.mark.parametrize(
+    ("options", "at_once"),
+    [
+        ({"method": "bsa", "pop_size": 6}, 24),
+        ({}, 12),
+        ({"concurrency": "auto"}, 24),
+        ({"concurrency": 24, "racing": True}, 12),
+    ],
+)
+def test_so_many_fits_run_at_once_after_the_first_sample(make, rows, options, at_once):
+    lock, running, peaks = threading.Condition(), [], []
 
-    class Counting(joblib.Parallel):
-        def __call__(self, tasks):
-            tasks = list(tasks)
-            sizes.append(len(tasks))
-            return super().__call__(tasks)
+    def meet(model):
+        with lock:
+            running.append(model)
+            peaks.append(len(running))
+            lock.notify_all()
+            if len(peaks) > 64:  # From here on, each waits until enough have run together.
+                lock.wait_for(lambda: max(peaks[64:]) >= at_once, timeout=20)
+            running.remove(model)
 
-    monkeypatch.setattr(joblib, "Parallel", Counting)
-    make(method="bsa", pop_size=6, n_iter=6, cv=4).fit(rows)
-    assert sizes == [24]
+    with joblib.parallel_config(backend="threading", n_jobs=24):
+        make(on_fit=meet, n_iter=30, cv=4, **options).fit(rows)
+    assert max(peaks[64:]) >= at_once
 
 
 @pytest.mark.parametrize("backend", ["threading", "sequential"])
@@ -51,13 +66,13 @@ def test_the_users_backend_is_used(make, rows, recorder, assert_same, backend):
     assert_same(search, make(n_iter=6).fit(rows))
 
 
+@pytest.mark.parametrize("concurrency", [None, 1, 8])
 @pytest.mark.parametrize("races", [False, True])
 def test_the_order_in_which_fits_finish_has_no_effect(
-    make, rows, assert_same, monkeypatch, tmp_path, races
+    make, rows, assert_same, monkeypatch, tmp_path, races, concurrency
 ):
-    class Backwards(joblib.Parallel):
-        def __call__(self, tasks):
-            return super().__call__(list(tasks)[::-1])
+    def submit_anywhere(self, *args, **keywords):
+        return submit(self, *args, **keywords, priority=order.random())
 
     def interrupt_once(model):
         fits.append(model)
@@ -65,8 +80,9 @@ def test_the_order_in_which_fits_finish_has_no_effect(
             raise KeyboardInterrupt
 
     fits, options = [], {"racing": races, "cv": 4, "scoring": lambda m, X: round(m.score(X), 1)}
-    whole = make(**options).fit(rows)
-    monkeypatch.setattr(joblib, "Parallel", Backwards)
+    options |= {"concurrency": concurrency}
+    whole, submit, order = make(**options).fit(rows), Pool.submit, random.Random(0)
+    monkeypatch.setattr(Pool, "submit", submit_anywhere)
     search = make(on_fit=interrupt_once, checkpoint=tmp_path / "run.db", **options)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
@@ -110,9 +126,11 @@ def test_a_dropped_candidate_reports_its_own_folds_and_ranks_below_the_finished(
     assert results["n_splits_done"][0] == 4 and results["n_splits_done"][1] < 4
     for a, done in enumerate(results["n_splits_done"]):
         splits = [results[f"split{fold}_test_score"][a] for fold in range(4)]
-        np.testing.assert_array_equal(splits, table[a][:done] + [math.nan] * (4 - done))
-        assert results["mean_test_score"][a] == pytest.approx(np.mean(table[a][:done]))
-        assert results["std_test_score"][a] == pytest.approx(np.std(table[a][:done]))
+        met = [(a + step) % 4 for step in range(done)]
+        expected = [table[a][fold] if fold in met else math.nan for fold in range(4)]
+        np.testing.assert_array_equal(splits, expected)
+        assert results["mean_test_score"][a] == pytest.approx(np.nanmean(expected))
+        assert results["std_test_score"][a] == pytest.approx(np.nanstd(expected))
     assert np.isfinite([results["mean_fit_time"], results["mean_train_score"]]).all()
     assert (search.best_index_, list(results["rank_test_score"])) == (0, [1, 3, 2])
 
@@ -122,7 +140,8 @@ def test_candidates_begin_on_different_folds_and_meet_the_leader_on_those(make, 
     edges = [0, -1, -1, -1, -1, 1]
     table = {a: [edge + 100.0 * fold for fold in range(4)] for a, edge in enumerate(edges)}
     table[1][2] += 0.01  # A finished rival shows the rule how little a difference varies.
-    search = in_order(make, table).set_params(initial_params=[{"a": 0}, {"a": 1}]).fit(rows)
+    search = in_order(make, table, concurrency=1, options={"n_initial": 2})
+    search.set_params(initial_params=[{"a": 0}, {"a": 1}]).fit(rows)
     results = search.cv_results_
     assert search.best_params_ == {"a": 5} and search.best_score_ == 151
     for row, a in enumerate(results["param_a"]):
@@ -171,10 +190,10 @@ def test_a_nan_ends_a_candidates_race(make, rows):
 
 
 def test_an_infeasible_candidate_sets_no_pace_and_a_hopeless_one_is_dropped(make, rows):
-    table = {0: [9.0] * 4, 1: [1.0] * 4, 2: [2.0] * 4}
+    table = {0: [9.0] * 4, 1: [1.0] * 4, 2: [2.0] * 4, 3: [9.0] * 4}
     search = in_order(make, table, constraints=ScoreConstraint("score", max=3)).fit(rows)
     assert search.best_params_ == {"a": 2}
-    assert search.cv_results_["n_splits_done"][0] < 4
+    assert search.cv_results_["n_splits_done"][3] < 4
 
 
 def test_target(make, rows):
@@ -197,3 +216,17 @@ def test_maxtime_starts_no_more_candidates_but_finishes_one(make, rows, races):
     search.fit(rows)
     assert (search.stop_reason_, search.n_fits_, search.best_index_) == ("maxtime", 3, 0)
     assert search.best_estimator_.fitted_
+
+
+@pytest.mark.parametrize(
+    ("options", "first"),
+    [
+        ({}, [{"a": 0, "b": 0.6}]),
+        ({"initial_params": {"a": 0.1}}, [{"a": 0.1, "b": 0.6}, {"a": 0, "b": 0.6}]),
+        ({"initial_params": {"a": 0}}, [{"a": 0, "b": 0.6}]),
+    ],
+)
+def test_the_estimator_as_given_is_tried_first_and_once(make, rows, options, first):
+    params = make(**options).fit(rows).cv_results_["params"]
+    assert params[: len(first)] == first and params.count(first[-1]) == 1 and len(params) == 12
+    assert {"a": 0, "b": 0.6} not in make(method="bsa").fit(rows).cv_results_["params"]

@@ -2,8 +2,10 @@
 
 import math
 import os
+import time
 import warnings
 
+import joblib
 import numpy as np
 import pytest
 from joblib.externals.loky import BrokenProcessPool
@@ -12,6 +14,7 @@ from scipy.optimize import NonlinearConstraint
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 
 from herdtune import Real, ScoreConstraint, read_checkpoint
+from herdtune.search.fits import Fit, Fitter
 
 
 @pytest.mark.parametrize(
@@ -49,7 +52,16 @@ from herdtune import Real, ScoreConstraint, read_checkpoint
         ({"constraints": NonlinearConstraint(sum, 0, 1)}, TypeError, "must be a ScoreConstraint"),
         ({"constraints": ScoreConstraint("fit_tim", max=1)}, ValueError, "mean 'fit_time'"),
         ({"initial_params": {"a": 2, "b": 0}}, ValueError, r"initial_params\['a'\]: 2 is outside"),
-        ({"initial_params": [{"a": 0}]}, ValueError, r"initial_params\[0\] has no value for 'b'"),
+        (
+            {"space": {"a": [0], "b": [1, 2]}, "initial_params": [{"a": 0}]},
+            ValueError,
+            r"initial_params\[0\] has no value for 'b'",
+        ),
+        ({"timeout": 0}, ValueError, "timeout must be more than 0"),
+        ({"concurrency": 0}, ValueError, "concurrency must be at least 1"),
+        ({"concurrency": "all"}, ValueError, "concurrency must be a number or 'auto'"),
+        ({"n_trials": 5}, TypeError, "'n_trials'. Use n_iter"),
+        ({"search_spaces": {}}, TypeError, "Use param_distributions"),
         ({"initial_params": [0.5, 0.5]}, TypeError, "must be a dict"),
         (
             {"initial_params": {"a": 0, "b": 0}, "constraints": lambda p: p["a"] > 0},
@@ -197,14 +209,79 @@ def test_results_outlive_a_failed_refit_and_a_warning_that_is_an_error(make, row
     assert search.best_index_ == 1
 
 
-def test_a_dead_worker_gives_a_clear_error_and_leaves_the_journal_intact(make, rows, tmp_path):
+def test_set_params_names_our_keyword_too(make):
+    with pytest.raises(ValueError, match=r"'enable_pruning'.* Use racing=True"):
+        make().set_params(enable_pruning=True)
+
+
+def test_a_crash_is_named_stored_and_never_met_again(make, rows, tmp_path):
     def die(model):
-        if model.a != 0.5:
+        if model.a == 0.9:
             os._exit(1)
 
     path = tmp_path / "run.db"
-    search = make(on_fit=die, initial_params={"a": 0.5, "b": 0.5}, n_jobs=2, checkpoint=path)
-    with pytest.raises(BrokenProcessPool, match="A worker died"):
+    search = make(
+        {"a": [0.1, 0.3, 0.9]}, on_fit=die, n_jobs=2, checkpoint=path, error_score="raise"
+    )
+    with pytest.raises(BrokenProcessPool, match=r"\{'a': 0.9\}.* exit code 1"):
         search.fit(rows)
-    assert search.best_params_ == {"a": 0.5, "b": 0.5}
-    assert sorted(read_checkpoint(path)["fold"]) == [0, 1]
+    with pytest.warns(FitFailedWarning, match=r"(?s)2 fits failed.*\{'a': 0.9\}"):
+        search.set_params(error_score=-5).fit(rows)
+    scores = dict(zip(*map(search.cv_results_.get, ["param_a", "mean_test_score"]), strict=True))
+    assert scores[0.9] == -5 and search.best_params_ == {"a": 0.3}
+    assert (len(table := read_checkpoint(path)), table["error"].count()) == (6, 2)
+    with pytest.warns(FitFailedWarning):  # In this process, another try would be the end of it.
+        search.set_params(n_jobs=1).fit(rows)
+
+
+def test_a_timeout_is_a_failure_until_the_limit_is_lifted(make, rows, tmp_path):
+    here, path = os.getpid(), tmp_path / "run.db"
+
+    def hang(model):
+        if model.a == 0.3 and os.getpid() != here:
+            time.sleep(600)
+
+    search = make({"a": [0.1, 0.3]}, on_fit=hang, timeout=1, checkpoint=path, cv=[([0], [1])])
+    for _ in range(2):
+        with pytest.warns(FitFailedWarning, match=r"\{'a': 0.3\}.* timeout=1 s"):
+            assert search.fit(rows).best_params_ == {"a": 0.1}
+    assert search.set_params(timeout=None).fit(rows).best_params_ == {"a": 0.3}
+
+
+def test_threads_refuse_a_timeout_before_any_file(make, rows, tmp_path):
+    with joblib.parallel_config("threading"), pytest.raises(ValueError, match="cannot kill"):
+        make(timeout=5, n_jobs=2, checkpoint=tmp_path / "run.db").fit(rows)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_search_avoids_timeouts_even_if_error_score_is_the_best(make, rows, monkeypatch):
+    def time_out(self, seconds):
+        request, fit = wait(self, seconds)
+        late = Fit(1.0, 0.0, error="Too slow.", failure="timeout")
+        return request, late if request.params["a"] > 0.5 else fit
+
+    wait = Fitter.wait
+    monkeypatch.setattr(Fitter, "wait", time_out)
+    with pytest.warns(FitFailedWarning):
+        search = make(n_iter=40, error_score=9).fit(rows)
+    assert (search.cv_results_["param_a"][12:] > 0.5).mean() < 0.2
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_a_scorers_failure_is_stored_as_one(make, rows, recorder, tmp_path, several):
+    def inverse(model, X):
+        return 1 / model.a
+
+    scoring = {"score": inverse, "a": lambda model, X: model.a} if several else inverse
+    seen, path = recorder(), tmp_path / "run.db"
+    search = make({"a": [0, 1]}, on_fit=seen, scoring=scoring, checkpoint=path, error_score=7)
+    with pytest.warns(UserWarning, match="Scoring failed"):
+        assert list(search.fit(rows).cv_results_["mean_test_score"]) == [7, 1]
+    assert list(search.set_params(error_score=-1).fit(rows).cv_results_["mean_test_score"]) == [
+        -1,
+        1,
+    ]
+    assert len(seen.calls) == 4
+    assert read_checkpoint(path)["error"].str.contains("ZeroDivisionError").sum() == 2
+    if several:
+        assert list(search.cv_results_["mean_test_a"]) == [0, 1]

@@ -1,7 +1,9 @@
 """verbose, and scikit-learn's callbacks."""
 
 import re
+import time
 
+import joblib
 import pytest
 from sklearn.datasets import load_iris
 from sklearn.linear_model import LogisticRegression
@@ -89,3 +91,10 @@ def test_scikit_learns_progress_bar(callback, capsys):
     search = HerdSearchCV(model, {"tol": Real(0.1, 0.5)}, n_iter=2, cv=2)
     search.set_callbacks(callback.ProgressBar()).fit(*load_iris(return_X_y=True))
     assert re.search(r"HerdSearchCV - fit .*100%", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(("level", "n_jobs"), [(1, 64), (2, 64), (1, None)])
+def test_idle_workers_are_pointed_out(make, rows, capsys, level, n_jobs):
+    with joblib.parallel_config(backend="threading"):
+        make(on_fit=lambda _: time.sleep(0.01), verbose=level, n_jobs=n_jobs).fit(rows)
+    assert "".join(capsys.readouterr()).count('concurrency="auto"') == bool(n_jobs)

@@ -17,7 +17,7 @@ import sklearn
 from joblib.externals.loky import BrokenProcessPool
 from joblib.parallel import ThreadingBackend, get_active_backend
 
-from herdtune.workers.pool import Pool, check_concurrency
+from herdtune.workers.pool import Pool
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -248,10 +248,3 @@ def test_on_dask_only_the_task_that_kills_workers_is_blamed(on_dask):
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises((TypeError, ValueError), match="timeout must be"):
         Pool(None, None, timeout=timeout)
-
-
-def test_auto_concurrency_is_the_number_of_workers():
-    with joblib.parallel_config("threading", n_jobs=7):
-        assert [check_concurrency("auto", n_jobs) for n_jobs in (None, 1, 3)] == [7, 1, 3]
-    with pytest.raises(ValueError, match="'auto'"):
-        check_concurrency("all", None)

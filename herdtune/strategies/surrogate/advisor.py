@@ -27,9 +27,9 @@ class Advisor:
     """
 
     #: The distance, in length scales, within which the discount applies when a search begins.
-    ELBOW_ROOM = 0.6
+    CROWDING_RADIUS = 0.6
     #: The share of the search by which that distance has shrunk to almost nothing.
-    ROOMY_UNTIL = 0.9
+    CROWDING_UNTIL = 0.9
     #: The discount is the share of that distance which is kept, to this power.
     STEEPNESS = 4
     #: How much worse than average the unknown is taken to be, in standard deviations. It keeps
@@ -55,14 +55,14 @@ class Advisor:
         values = warp_values(rows[:, 0])
         self.objective.fit(positions, values[:, None])
         self._to_beat = values[feasible].min() if feasible.any() else values[0]
-        self._room = self.ELBOW_ROOM * max(1 - progress / self.ROOMY_UNTIL, 1e-3)
+        self._radius = self.CROWDING_RADIUS * max(1 - progress / self.CROWDING_UNTIL, 1e-3)
         self._n_inequalities = rows.shape[1] - 1 - n_equalities
         self._constrained = rows.shape[1] > 1
         # An equality hardly ever holds by chance, so the objective cannot wait for that.
         self._seeks_feasibility = self._constrained and not (feasible.any() or n_equalities)
         if self._constrained:
-            # Failures say nothing of the constraints, but some model must warn of them.
-            kept = np.isfinite(rows[:, 0]) | self._seeks_feasibility
+            # Most failures say nothing of the constraints, but some model must warn of them.
+            kept = np.isfinite(rows).any(axis=1) | self._seeks_feasibility
             self._constraints.fit(positions[kept], warp_constraints(rows[kept, 1:]))
 
     def merit(self, positions: FloatArray) -> FloatArray:
@@ -70,15 +70,23 @@ class Advisor:
         forecast = self.objective.predict(positions)
         return self._promise(forecast, self._to_beat) + self._feasibility(positions)
 
-    def choose(self, positions: FloatArray, count: int) -> FloatArray:
-        """Pick a batch. Each pick is taken to turn out as forecast, so the next goes elsewhere."""
+    def choose(
+        self, positions: FloatArray, count: int, pending: FloatArray | None = None
+    ) -> FloatArray:
+        """Pick a batch. Each pick is taken to turn out as forecast, so the next goes elsewhere.
+
+        So is each of the `pending` positions, whose results are not known yet.
+        """
+        given = 0 if pending is None else len(pending)
+        positions = positions if pending is None else np.vstack([pending, positions])
         forecast, to_beat = self.objective.predict(positions), self._to_beat
         feasibility = self._feasibility(positions)
         left = np.ones(len(positions), dtype=bool)
         picks: list[int] = []
-        while len(picks) < count and left.any():
-            merit = self._promise(forecast, to_beat) + feasibility
-            pick = int(np.flatnonzero(left)[merit[left].argmax()])
+        while len(picks) < given + count and left.any():
+            if (pick := len(picks)) >= given:
+                merit = self._promise(forecast, to_beat) + feasibility
+                pick = int(np.flatnonzero(left)[merit[left].argmax()])
             picks.append(pick)
             left[pick] = False
             distances = self.objective.distances(positions, positions[pick, None])[:, 0]
@@ -87,7 +95,7 @@ class Advisor:
                 forecast = self._believing(forecast, pick, distances)
             if feasibility[pick] > np.log(0.5):
                 to_beat = min(to_beat, forecast.mean[pick, 0])
-        return positions[picks]
+        return positions[picks[given:]]
 
     def _believing(self, forecast: Forecast, pick: int, distances: FloatArray) -> Forecast:
         """Return the forecast after the position `pick` is observed to equal its mean."""
@@ -100,7 +108,7 @@ class Advisor:
 
     def _promise(self, forecast: Forecast, to_beat: float) -> FloatArray:
         """Return the part of the merit that does not depend on the constraints."""
-        crowding = self.STEEPNESS * np.log(np.minimum(forecast.clearance / self._room, 1.0))
+        crowding = self.STEEPNESS * np.log(np.minimum(forecast.clearance / self._radius, 1.0))
         if self._seeks_feasibility:
             return crowding
         deviation = self.objective.deviation(forecast.variance)[:, 0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.space.space import Space
+from herdtune.strategies.sampling import latin_hypercube
 
 
 class Cube:
@@ -29,9 +30,14 @@ class Cube:
         if self._branches is not None:
             branch = (snapped[:, 0] * len(self._branches)).astype(int)
             snapped[~self._branches[branch]] = 0.5
+        for column, selector, index in getattr(space, "conditions", ()):  # see space/nested.py
+            if column in space.free and selector in space.free:
+                axis, chooser = np.searchsorted(space.free, [column, selector])
+                snapped[
+                    space.dimensions[selector].decode(2 * snapped[:, chooser] - 1) != index, axis
+                ] = 0.5
         return snapped
 
     def latin_hypercube(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draw positions so that each of `count` slices of every coordinate holds one."""
-        slices = rng.random((count, self.space.dim)).argsort(axis=0)
-        return self.snap((slices + rng.random(slices.shape)) / count)
+        return self.snap(latin_hypercube(count, self.space.dim, rng))

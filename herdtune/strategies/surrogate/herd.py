@@ -9,7 +9,7 @@ from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray, IntArray
 from herdtune.constraints.ranking import VALUE, VIOLATION
 from herdtune.engine.cache import row_keys
-from herdtune.engine.run import Batch, Run
+from herdtune.engine.run import Batch, Run, Ticket
 from herdtune.strategies.surrogate.advisor import Advisor
 from herdtune.strategies.surrogate.cube import Cube
 from herdtune.strategies.surrogate.moves import newton_step, wander
@@ -22,6 +22,9 @@ class GuidedHerd:
     LEADERS = 8
     #: The number of proposals of each kind, for a small batch.
     PROPOSALS = 200
+    #: Points in flight for each worker. They are collected oldest first, so a worker that is done
+    #: early needs more to go on with.
+    IN_FLIGHT = 1.5
 
     def __init__(
         self, run: Run, memory: int, evaluations: int | None, pop_size: int | None
@@ -32,13 +35,45 @@ class GuidedHerd:
         self._advisor, self._ranking = Advisor(self._cube), run.new_ranking()
         known = run.known()
         self._positions, self._rows = self._cube.snap(run.space.to_unit(known.points)), known.rows
+        #: The positions of each open ticket, oldest first.
+        self._tickets: dict[Ticket, FloatArray] = {}
 
     @property
     def left(self) -> int:
         """The evaluations left of this search's own allowance."""
         if self._evaluations is None:
             return sys.maxsize
-        return math.floor(self._evaluations - self._run.budget.spent + self._spent_before + 1e-9)
+        used = self._run.budget.spent - self._spent_before + self._in_flight
+        return math.floor(self._evaluations - used + 1e-9)
+
+    @property
+    def _in_flight(self) -> int:
+        return sum(map(len, self._tickets.values()))
+
+    @property
+    def _batch(self) -> int:
+        """The number of points that are proposed together, which make a generation."""
+        run = self._run
+        if run.concurrency and run.evaluator.vectorized:
+            return self._pop_size or run.concurrency
+        # Even sizes, here and in `start`, keep two workers busy whatever the number of folds.
+        return self._pop_size or min(2 + 2 * (run.budget.nfev // 50), 32)
+
+    @property
+    def _lag(self) -> int:
+        """The most points that are still in flight when a batch is proposed.
+
+        It is fixed, so that the search does not depend on which evaluation ends first.
+        """
+        run = self._run
+        if not run.concurrency or run.evaluator.vectorized:
+            return 0
+        return max(0, int(self.IN_FLIGHT * run.concurrency) - self._batch)
+
+    @property
+    def _ticket_size(self) -> int:
+        """The most points that are collected together."""
+        return 1 if self._lag else sys.maxsize
 
     @property
     def _progress(self) -> float:
@@ -53,29 +88,35 @@ class GuidedHerd:
 
     def start(self, n_initial: int | None) -> None:
         """Evaluate a first sample, spread over the box."""
-        run, known = self._run, len(self._rows)
+        run, known = self._run, len(self._rows) + self._in_flight
         if n_initial is None:
-            planned = known + min(self.left, run.budget.horizon)
-            # Even sizes, here and in `step`, keep two workers busy whatever the number of folds.
-            pairs = min(max(6, self._cube.active_dim), planned // 5)
-            n_initial = max(2 * pairs, self._pop_size or 0, 4)
+            n_initial = self._first_sample(known + min(self.left, run.budget.horizon))
         if (count := min(n_initial - known, self.left, run.budget.remaining)) > 0:
-            self._evaluate(self._cube.latin_hypercube(count, run.rng), count)
+            self._submit(self._cube.latin_hypercube(count, run.rng), count)
+        self._make_room()
         run.population = self.members()[:2]
 
     def step(self) -> None:
         """Run one generation."""
         run = self._run
-        count = self._pop_size or min(2 + 2 * (run.budget.nfev // 50), 32)
         # With no budget left, the attempt to evaluate a point is what ends the run.
-        count = max(1, min(count, self.left, run.budget.remaining))
+        count = max(1, min(self._batch, self.left, run.budget.remaining))
         self._forget()
-        chosen = self._positions[:0]
-        if np.isfinite(self._rows[:, 0]).any():
-            with one_blas_thread():
-                chosen = np.vstack([self._repair(max(count, 2)), self._choose(count)])
-        self._evaluate(chosen, count)
+        with one_blas_thread():
+            chosen = np.vstack([self._repair(max(count, 2)), self._choose(count)])
+        self._submit(chosen, count)
+        self._make_room()
         run.end_generation(*self.members()[:2])
+
+    def _first_sample(self, planned: int) -> int:
+        """Return the default size of the first sample, for a search of so many evaluations."""
+        pairs = min(max(6, self._cube.active_dim), planned // 5)
+        return max(2 * pairs, self._pop_size or 0, 4, self._lag + self._batch)
+
+    def _observed(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the positions that have results, their rows, and the positions that have none."""
+        pending = np.vstack([self._positions[:0], *self._tickets.values()])
+        return self._positions, self._rows, pending
 
     def _order(self) -> IntArray:
         return self._ranking.order(self._run.rescore(self._rows))
@@ -83,10 +124,18 @@ class GuidedHerd:
     def _choose(self, count: int) -> FloatArray:
         """Return up to `count` proposals that the models favour."""
         run, cube, advisor = self._run, self._cube, self._advisor
-        order = self._order()
-        positions, rows = self._positions[order], self._rows[order]
-        feasible = run.rescore(rows)[:, VIOLATION] == 0
-        advisor.learn(positions, rows, feasible, run.scorer.n_equalities, self._progress)
+        positions, rows, pending = self._observed()
+        scores = run.rescore(rows)
+        order = self._ranking.order(scores)
+        feasible, n_equalities = scores[:, VIOLATION] == 0, run.scorer.n_equalities
+        if not np.isfinite(rows[:, 0]).any():
+            if not np.isfinite(rows).any():
+                return positions[:0]
+            # Until a point has a value, the violation stands in for it.
+            rows, n_equalities = scores[:, [VIOLATION]], 0
+            order, feasible = rows[:, 0].argsort(kind="stable"), np.ones_like(feasible)
+        positions = positions[order]
+        advisor.learn(positions, rows[order], feasible[order], n_equalities, self._progress)
 
         size, reach = self.PROPOSALS + 4 * count, np.minimum(advisor.objective.lengths, 1.0) / 2
         near = wander(cube, positions[: self.LEADERS], reach, size, run.rng)
@@ -101,7 +150,7 @@ class GuidedHerd:
         shortlist = self._novel(pool[:size])
         if len(shortlist) < size // 4:
             shortlist = self._novel(pool)
-        return advisor.choose(shortlist, count) if len(shortlist) else shortlist
+        return advisor.choose(shortlist, count, pending) if len(shortlist) else shortlist
 
     def _repair(self, recent: int) -> FloatArray:
         """Return a step onto the equalities, if one of the `recent` points would then lead.
@@ -130,20 +179,37 @@ class GuidedHerd:
         places = {key: place for place, key in enumerate(row_keys(points))}
         return positions[[places[key] for key in row_keys(self._run.novel(points))]]
 
-    def _evaluate(self, positions: FloatArray, count: int) -> None:
-        """Evaluate the first `count` novel `positions`; random points make up for any shortfall."""
+    def _submit(self, positions: FloatArray, count: int) -> None:
+        """Submit the first `count` novel `positions`; random points make up for any shortfall."""
         run, space = self._run, self._run.space
         positions = self._novel(positions)[:count]
         points = space.from_unit(positions)
         if len(points) < count:
             points = run.novel(np.vstack([points, run.fresh_points(count)]))[:count]
             positions = self._cube.snap(space.to_unit(points))
-        _, scores, rows = run.evaluate(points)
-        if rows.shape[1] != self._rows.shape[1]:  # Only failures came before.
-            self._rows = np.full((len(self._rows), rows.shape[1]), np.nan)
-        self._positions = np.vstack([self._positions, positions])
-        self._rows = np.vstack([self._rows, rows])
-        self._ranking.adapt(scores, self._progress)
+        size = self._ticket_size
+        for first in range(0, len(points), size):
+            ticket = run.submit(points[first : first + size])
+            self._tickets[ticket] = positions[first : first + len(ticket.points)]
+
+    def _make_room(self) -> None:
+        """Collect results until the next batch may be proposed, or all if there is to be none."""
+        budget, known = self._run.budget, len(self._rows)
+        while self._tickets and (
+            self._in_flight > self._lag or min(self.left, budget.remaining) < 1
+        ):
+            self._collect(next(iter(self._tickets)))
+        self._adapt_ranking(known)
+
+    def _collect(self, ticket: Ticket) -> None:
+        rows = self._run.collect(ticket).rows
+        self._positions = np.vstack([self._positions, self._tickets.pop(ticket)])
+        self._rows = self._run.archive.stack([self._rows, rows])
+
+    def _adapt_ranking(self, known: int) -> None:
+        """Show the ranking the rows that have come since there were only `known` of them."""
+        if len(self._rows) > known:
+            self._ranking.adapt(self._run.rescore(self._rows[known:]), self._progress)
 
     def _forget(self) -> None:
         """Keep the best points, the first ones, which map the box, and the latest ones."""

@@ -15,7 +15,8 @@ class Surrogate(Strategy):
 
     This is Bayesian optimisation, for budgets of tens to hundreds of costly evaluations.
     ``pop_size`` is the number of points evaluated in each generation. By default it is 2, and
-    grows by 2 with every 50 evaluations, up to 32.
+    grows by 2 with every 50 evaluations, up to 32. With ``concurrency``, a generation is proposed
+    while earlier ones are still being evaluated.
 
     Parameters
     ----------

@@ -47,3 +47,9 @@ def test_the_choice_stops_at_a_constraint():
 
 def test_with_nothing_feasible_the_objective_waits():
     assert advisor_of(np.hstack([SEEN, 0.95 - SEEN])).choose(LINE, 1).item() > 0.95
+
+
+def test_a_pending_point_counts_as_one_that_was_picked():
+    advisor = advisor_of((SEEN - 0.36) ** 2)
+    batch = advisor.choose(LINE, 3)
+    np.testing.assert_array_equal(advisor.choose(LINE, 2, pending=batch[:1]), batch[1:])

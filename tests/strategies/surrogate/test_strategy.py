@@ -201,3 +201,16 @@ def test_the_model_has_one_thread_and_the_objective_as_many_as_before(monkeypatc
     with blas.limit(limits=2):
         solve(lambda x: note(in_objective) or bowl(x), maxfev=8)
     assert (in_model, in_objective) == ({1}, {2})
+
+
+def test_concurrency_is_the_batch_of_a_vectorized_function():
+    assert batch_sizes(maxfev=40, concurrency=16) == [16, 16, 8]
+
+
+def test_concurrency_keeps_points_in_flight_and_apart():
+    table, in_flight = Table(Space([Real(0, 1)] * 2, "ab"), lambda p: (p["a"] - 0.3) ** 2), []
+    table.submit = lambda values: in_flight.append(table.budget.in_flight)
+    run = Run(table.space, table, Limits(60), np.random.default_rng(0), concurrency=8)
+    run.conduct(lambda run: Surrogate().search(run, None, False))
+    assert min(in_flight[12:]) > 8 and max(in_flight) == 12
+    assert len(table.seen) == 60 and run.best.row[0] < 1e-4
