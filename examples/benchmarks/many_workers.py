@@ -139,7 +139,8 @@ def quality(tasks, n_iter, seeds, ours, peers, folder):
 
     def scores(tuner, task):
         first = seeds * tasks.index(task)  # No two tasks share a first sample.
-        return [tuner(task, seed, n_iter) for seed in range(first, first + seeds)]
+        count = 1 if tuner is PEERS["GP sampler"] else seeds  # It takes seconds for a run.
+        return [tuner(task, seed, n_iter) for seed in range(first, first + count)]
 
     def kept(label, task):
         path = folder / f"{task.name} {n_iter} {seeds} {label}.json"

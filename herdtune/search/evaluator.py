@@ -63,6 +63,8 @@ class FoldEvaluator(Evaluator):
         self.trial_listeners: list[Callable[[Trial], None]] = []
         #: Set it to end the search at once. What is in flight then does not count.
         self.halted = False
+        #: Whether a race makes trials wait, which saves fits but leaves many workers idle.
+        self.thrifty = True
         self._space, self._constraints, self._store = space, constraints, store
         self._overlap = Overlap(space)
         self._target = math.inf if target is None else target
@@ -194,7 +196,7 @@ class FoldEvaluator(Evaluator):
             return 1
         lead = standings.lead(trial)
         if any(standings.lead(other) > max(lead, 0.0) for other in finishing):
-            return None
+            return None if self.thrifty else 1
         return self.n_splits if lead > 0 else 1
 
     def _advance(self, expired: Callable[[], bool]) -> None:

@@ -26,6 +26,7 @@ class TuningHerd(GuidedHerd):
         self._evaluator = evaluator
         #: The fits with which a candidate begins.
         self._first_fits = 1 if evaluator.racing else evaluator.n_splits
+        evaluator.thrifty = (run.concurrency or 1) <= 2 * evaluator.n_splits
 
     def search(self, starts: FloatArray | None, n_initial: int | None) -> None:
         """Search until the run stops. The values `starts` go out with the first sample."""
@@ -46,7 +47,9 @@ class TuningHerd(GuidedHerd):
     def _queue_limit(self) -> int:
         """The most fits that are still in flight when a batch is proposed."""
         if self._run.concurrency is None:
-            return round(DEFAULT_LAG * self._evaluator.n_splits)
+            n_splits = self._evaluator.n_splits
+            # In a race most candidates have one fit in flight, so fewer fits make a longer lag.
+            return max(n_splits, DEFAULT_LAG) if self._evaluator.racing else DEFAULT_LAG * n_splits
         in_flight = round(FITS_PER_WORKER * self._run.concurrency)
         return max(0, in_flight - self._batch * self._first_fits)
 

@@ -92,7 +92,10 @@ class Standings:
         return float((self._goal.gains(trial.fits)[0] - self.leader[0, sorted(trial.fits)]).mean())
 
     def row(self, trial: Trial) -> FloatArray:
-        """Return a trial's row. With folds missing it is an estimate, and behind the leader's."""
+        """Return a trial's row. With folds missing it is an estimate.
+
+        That of a dropped trial is always behind the leader's.
+        """
         gains = self._goal.gains(trial.fits)
         if trial.killed:
             return np.full(len(gains), np.nan)
@@ -104,7 +107,7 @@ class Standings:
         leader, finished = self._as_met_by(trial)
         score = racing.estimate(gains[0], leader[0], finished[0])
         row = self._goal.floors - [score, *map(racing.estimate, gains[1:], leader[1:])]
-        if is_feasible(row):
+        if trial.closed and is_feasible(row):
             row[0] = max(row[0], np.nextafter(self._goal.row(self.leader)[0], np.inf))
         return row
 

@@ -39,7 +39,7 @@ def test_seed_zero_gives_one_result_with_one_job_or_two(make, rows, assert_same,
     serial = make(method=method, n_iter=9).fit(rows)
     assert_same(serial, make(method=method, n_iter=9, n_jobs=2).fit(rows))
     other = make(method=method, n_iter=2, random_state=1).fit(rows)
-    assert other.cv_results_["params"][0] != serial.cv_results_["params"][0]
+    assert other.cv_results_["params"][1] != serial.cv_results_["params"][1]
 
 
 def test_nan_inf_and_failures_rank_last(make, rows, method):
