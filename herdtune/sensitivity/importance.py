@@ -1,5 +1,6 @@
 """Which parameters of a finished search mattered."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -8,34 +9,38 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import as_choice, as_generator
-from herdtune._typing import FloatArray, Seed
+from herdtune._checks import as_choice, as_generator, as_number
+from herdtune._typing import BoolArray, FloatArray, Seed
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.sensitivity.sample import Sample, distinct_rows, warn_if_unranked
+from herdtune.sensitivity.score_model import draw_processes
+from herdtune.space.dimensions import Real
+from herdtune.space.nested import NestedSpace
 from herdtune.space.space import Space
 
 #: The fewest candidates on which a model can be both fitted and checked.
 FEWEST = 10
 #: A model whose cross-validated R² is below this is poor.
 POOR = 0.5
-#: The number of models fitted to resampled candidates, for the intervals.
-REFITS = 16
+#: The number of processes that the model averages, and that it does in each of `FOLDS`.
+DRAWS, FOLD_DRAWS, FOLDS = 12, 4, 5
 
 
 def parameter_importance(
     search: Any,
     *,
     metric: str | None = None,
+    top: float | None = None,
     n: int = 2048,
     second_order: bool = False,
     rng: Seed = None,
 ) -> SobolIndices:
     """Find which parameters account for the variance of a search's score over its whole space.
 
-    The candidates of a search are not a Sobol sample, so this fits extremely randomised trees to
-    their scores and analyses that model. The estimator is not fitted again. The intervals include
-    how the indices change when the candidates are resampled, and ``model_r2`` says how well the
-    model fits.
+    The candidates of a search are not a Sobol sample, so this fits Gaussian processes to their
+    scores and analyses that model. The estimator is not fitted again. The intervals include the
+    doubt about which parameters the model needs, and how the indices change when the candidates are
+    resampled. ``model_r2`` says how well the model fits.
 
     Parameters
     ----------
@@ -44,6 +49,9 @@ def parameter_importance(
     metric : str, optional
         One of the search's metrics, "fit_time" or "score_time". By default the search's only
         metric, or the one that its ``refit`` names.
+    top : float, optional
+        Look only at this share of the candidates, the best ones, and at the part of the space that
+        they span. This tells what matters once the plainly bad settings are ruled out.
     n : int, default 2048
         The base size of the sample of the model.
     second_order : bool, default False
@@ -74,39 +82,53 @@ def parameter_importance(
     """
     space, generator = _space(search), as_generator(rng)
     column = _column(search, metric)
-    values, scores, notes = _candidates(search.cv_results_, column, space)
-    labels = _labels(space)
-    sample = Sample(space, n, second_order, generator, labels)
-    features = _features(space, values)
-    r2 = _cross_validate(features, scores, generator)
+    values, scores, notes = _candidates(search.cv_results_, column, space, top)
+    # Sample the unit cube itself, so that it can be mapped onto a part of the space.
+    cube = Space([Real(0, int(dimension.size > 1)) for dimension in space.dimensions])
+    sample = Sample(cube, n, second_order, generator, _labels(space))
+    shares = _independent(space, sample.values, generator)[:, space.free]
+    points = space.from_unit(shares) if top is None else _spanned(space, values, shares)
+    features, unordered = _features(space, values)
+    r2 = _cross_validate(features, scores, unordered, generator)
 
+    which = "" if top is None else "the best "
     notes.append(
-        f"These are the indices of a model of {column}, fitted to {len(scores)} candidates. Its "
-        f"cross-validated R² is {r2:.2f}."
+        f"These are the indices of a model of {column}, fitted to {which}{len(scores)} candidates. "
+        f"Its cross-validated R² is {r2:.2f}."
     )
     if r2 < POOR:
         notes[-1] += " That is poor, so they may mislead: search more candidates."
         warnings.warn(notes[-1], UserWarning, stacklevel=2)
-    distinct, inverse = distinct_rows(sample.values)
-    targets = _features(space, distinct)
-
-    def predict(chosen: Any, trees: int) -> FloatArray:
-        model = _model(trees, generator).fit(features[chosen], scores[chosen])
-        return model.predict(targets)[inverse]
-
-    indices = warn_if_unranked(sample.analyse(predict(slice(None), 100), len(distinct), notes))
-    resamples = generator.integers(len(scores), size=(REFITS, len(scores)))
-    refits = (predict(chosen, 20) for chosen in resamples)
+    distinct, inverse = distinct_rows(space.decode(points))
+    targets = _features(space, distinct)[0]
+    processes = draw_processes(features, scores, unordered, DRAWS, generator)
+    mean = np.mean([process.predict(features, scores, targets) for process in processes], axis=0)
+    if np.ptp(mean) < 1e-9:  # The model needs no parameter, so none has a share.
+        indices = _without_effect(sample, len(distinct), notes)
+    else:
+        indices = warn_if_unranked(sample.analyse(mean[inverse], len(distinct), notes))
+    resamples = map(np.unique, generator.integers(len(scores), size=(DRAWS, len(scores))))
+    refits = (
+        process.predict(features[rows], scores[rows], targets)[inverse]
+        for process, rows in zip(processes, resamples, strict=True)
+    )
     return replace(indices, model_r2=r2, **_widened(indices, sample, refits))
+
+
+def _without_effect(sample: Sample, nfev: int, notes: list[str]) -> SobolIndices:
+    """Return indices of 0, in the shapes that the sample gives."""
+    notes = [*notes, "The scores look like noise: no parameter explains any part of them."]
+    shaped = sample.analyse(sample.values.sum(axis=1), nfev, notes, resamples=2)
+    keys = ["S1", "S1_conf", "ST", "ST_conf"] + ["S2", "S2_conf"] * (shaped.S2 is not None)
+    return replace(shaped, **{key: 0 * abs(getattr(shaped, key)) for key in keys})
 
 
 def _space(search: Any) -> Space:
     from sklearn.exceptions import NotFittedError
 
-    from herdtune.search.distributions import read_space
+    from herdtune.search.table import space_of
 
-    described = getattr(search, "param_distributions", getattr(search, "param_grid", None))
-    if described is None:
+    if not (hasattr(search, "param_distributions") or hasattr(search, "param_grid")):
         raise TypeError(
             f"search must be a HerdSearchCV, RandomizedSearchCV or GridSearchCV; got {search!r}."
         )
@@ -114,9 +136,7 @@ def _space(search: Any) -> Space:
         raise NotFittedError(f"This {type(search).__name__} is not fitted: call fit first.")
     if "n_resources" in search.cv_results_:
         raise TypeError("A halving search scores its candidates on unequal terms: use another.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*means these two choices")  # too late to help
-        return read_space(described, search.estimator)
+    return space_of(search)
 
 
 def _column(search: Any, metric: str | None) -> str:
@@ -134,7 +154,7 @@ def _column(search: Any, metric: str | None) -> str:
 
 
 def _candidates(
-    results: Any, column: str, space: Space
+    results: Any, column: str, space: Space, top: float | None
 ) -> tuple[FloatArray, FloatArray, list[str]]:
     """Return the distinct usable candidates, their scaled scores, and a note on any others."""
     rows, scores = [], []
@@ -146,6 +166,15 @@ def _candidates(
                 scores.append(score)
     dropped = len(results["params"]) - len(rows)
     notes = [f"{dropped} candidates failed or lie outside the space."] if dropped else []
+    sign = 1 if column.startswith("mean_test_") else -1  # Of a time, less is better.
+    if top is not None:
+        count = math.ceil(as_number("top", top, 0, 1) * len(rows))
+        if count < FEWEST <= len(rows):
+            raise ValueError(
+                f"top={top} leaves {count} of {len(rows)} candidates, and a model needs {FEWEST}."
+            )
+        best = np.argsort(-sign * np.array(scores), kind="stable")[:count]
+        rows, scores = [rows[index] for index in best], [scores[index] for index in best]
     values, inverse = distinct_rows(np.reshape(rows, (-1, len(space.dimensions))))
     if len(values) < FEWEST:
         raise ValueError(
@@ -153,9 +182,9 @@ def _candidates(
             f"has {len(values)}. {''.join(notes)}".strip()
         )
     if min(scores) == max(scores):
-        raise ValueError(f"{column} is {scores[0]:g} for every candidate: no parameter mattered.")
-    # Trees stop splitting at a tiny absolute variance, so bring the scores to unit range.
-    scaled = np.divide(scores, np.abs(scores).max())
+        which = "every candidate" if top is None else f"the best {len(scores)} candidates"
+        raise ValueError(f"{column} is {scores[0]:g} for {which}: no parameter mattered.")
+    scaled = sign * np.divide(scores, np.abs(scores).max())
     scaled = (scaled - scaled.min()) / np.ptp(scaled)
     # Repeats are merged, as one on both sides of a split would flatter the model.
     return values, np.bincount(inverse, scaled) / np.bincount(inverse), notes
@@ -163,6 +192,9 @@ def _candidates(
 
 def _labels(space: Space) -> Sequence[Any]:
     """Name each column. A conditional space's first column, which picks the branch, has no name."""
+    if isinstance(space, NestedSpace):
+        whole = _labels(space.whole)
+        return [whole[owner] for owner in space.owners]
     names = space.names or []
     if space.branches is None:
         return names
@@ -174,34 +206,53 @@ def _labels(space: Space) -> Sequence[Any]:
     return ["(branch)", *names[1:]]
 
 
-def _features(space: Space, values: FloatArray) -> FloatArray:
-    """Give the model each parameter on its own scale, or a flag for each unordered choice."""
+def _independent(space: Space, shares: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Let the columns of one parameter vary apart. The sample gives them all one share."""
+    shares = shares.copy()
+    for column in np.flatnonzero(np.diff(getattr(space, "owners", [0])) == 0) + 1:
+        table = rng.random(2**16)
+        shares[:, column] = table[(shares[:, column] * (len(table) - 1)).astype(int)]
+    return shares
+
+
+def _spanned(space: Space, values: FloatArray, shares: FloatArray) -> FloatArray:
+    """Map the unit cube onto the ranges and the choices that some candidates span."""
+    points, seen = space.from_unit(shares), space.encode(values)
+    for axis, column in enumerate(space.free):
+        own = np.unique(seen[~np.isnan(values[:, column]), axis])
+        if len(own) and space.dimensions[column].ordered:
+            points[:, axis] = own[0] + shares[:, axis] * (own[-1] - own[0])
+        elif len(own):
+            points[:, axis] = own[(shares[:, axis] * len(own)).astype(int).clip(max=len(own) - 1)]
+    return points
+
+
+def _features(space: Space, values: FloatArray) -> tuple[FloatArray, BoolArray]:
+    """Return each parameter on its own scale, and which of these columns are unordered."""
     shares = space.to_unit(space.encode(values))
-    features: dict[Any, FloatArray] = {}
+    features: dict[tuple[bool, Any], FloatArray] = {}
     for axis, column in enumerate(space.free.tolist()):
-        dimension, own = space.dimensions[column], values[:, column]
-        if dimension.ordered:
-            # Branches share a parameter of the same name; -1 marks it as absent.
-            name = (space.names or [])[column]
-            features[name] = np.where(np.isnan(own), features.get(name, -1.0), shares[:, axis])
+        own = values[:, column]
+        if space.dimensions[column].ordered:
+            # Branches share a parameter of the same name. Where it is absent it lies mid-range.
+            key = False, (space.names or [])[column]
+            features[key] = np.where(np.isnan(own), features.get(key, 0.5), shares[:, axis])
         else:
-            features |= {(column, level): 1.0 * (own == level) for level in dimension.levels()}
-    return np.column_stack(list(features.values()))
+            features[True, column] = np.nan_to_num(own, nan=-1)
+    return np.column_stack(list(features.values())), np.array([key[0] for key in features])
 
 
-def _model(trees: int, rng: np.random.Generator) -> Any:
-    from sklearn.ensemble import ExtraTreesRegressor
-
-    return ExtraTreesRegressor(trees, random_state=int(rng.integers(2**32)))
-
-
-def _cross_validate(features: FloatArray, scores: FloatArray, rng: np.random.Generator) -> float:
+def _cross_validate(
+    features: FloatArray, scores: FloatArray, unordered: BoolArray, rng: np.random.Generator
+) -> float:
     """Return the model's R² on candidates that were held out."""
-    from sklearn.metrics import r2_score
-    from sklearn.model_selection import KFold, cross_val_predict
-
-    folds = KFold(5, shuffle=True, random_state=int(rng.integers(2**32)))
-    return float(r2_score(scores, cross_val_predict(_model(50, rng), features, scores, cv=folds)))
+    folds, errors = rng.permutation(len(scores)) % FOLDS, np.empty(len(scores))
+    for held in folds == np.arange(FOLDS)[:, None]:
+        known = features[~held], scores[~held]
+        processes = draw_processes(*known, unordered, FOLD_DRAWS, rng)
+        predicted = [process.predict(*known, features[held]) for process in processes]
+        errors[held] = np.mean(predicted, axis=0) - scores[held]
+    return float(1 - np.mean(errors**2) / scores.var())
 
 
 def _widened(indices: SobolIndices, sample: Sample, refits: Iterable[FloatArray]) -> dict[str, Any]:

@@ -54,9 +54,13 @@ def test_random_search_matches_the_closed_form(search):
     assert_frame_equal(found.to_frame(), again.to_frame(), check_exact=True)
 
 
-def test_intervals_reflect_how_little_a_search_saw(search):
-    few = parameter_importance(searched(n_iter=12), n=4096, second_order=True, rng=0)
-    many = parameter_importance(search, n=4096, rng=0)
+def test_intervals_reflect_how_little_a_search_saw():
+    def noisy(model, X):  # Without noise, twelve candidates tell all about so plain a function.
+        return model.score(X) + zlib.crc32(repr(model.rate).encode()) / 2**32
+
+    few = searched(n_iter=12, scoring=noisy)
+    few = parameter_importance(few, n=4096, second_order=True, rng=0)
+    many = parameter_importance(searched(scoring=noisy), n=4096, rng=0)
     assert (few.ST_conf[1:] > 2 * many.ST_conf[1:]).all()
     assert (np.abs(few.ST - [0, 0.25, 0.75]) < few.ST_conf).all()
     assert np.isfinite(few.interactions()).all(axis=None)
@@ -123,3 +127,29 @@ def test_failed_candidates_are_left_out():
 def test_unusable_searches(make, error, message):
     with pytest.raises(error, match=message):
         parameter_importance(make())
+
+
+def test_idle_parameters_get_nothing_after_a_default_search():
+    def scorer(model, X):
+        return -np.exp(-8 * model.rate) - 0.3 * model.rate**2
+
+    space = {"rate": Real(1e-3, 1, log=True), "kind": ["a", "b", "c"], "idle": Real(0, 1)}
+    search = HerdSearchCV(Model(), space, scoring=scorer, n_iter=30, cv=SPLIT, random_state=0)
+    found = parameter_importance(search.fit(X), n=512, rng=0)
+    assert_allclose(found.ST, [0, 0, 1], atol=0.03)
+    assert found.can_rank
+
+
+def test_among_the_best_another_parameter_matters():
+    search = searched(scoring=lambda model, X: 10 * (model.kind == "b") + model.idle)
+    assert totals(search) == pytest.approx({"idle": 0, "kind": 1, "rate": 0}, abs=0.03)
+    assert totals(search, top=0.3) == pytest.approx({"idle": 1, "kind": 0, "rate": 0}, abs=0.03)
+    with pytest.raises(ValueError, match="leaves 6 of 60 candidates"):
+        totals(search, top=0.1)
+
+
+def test_the_ranges_inside_a_parameter_count_towards_it():
+    space = {"kind": (Real(0, 1), Real(0, 1)), "idle": [None, Real(0, 1)], "rate": Real(0, 1)}
+    options = {"scoring": lambda model, X: sum(model.kind) + model.rate, "method": "bsa"}
+    search = HerdSearchCV(Model(), space, n_iter=40, cv=SPLIT, random_state=0, **options).fit(X)
+    assert totals(search) == pytest.approx({"idle": 0, "kind": 2 / 3, "rate": 1 / 3}, abs=0.05)
