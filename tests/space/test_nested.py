@@ -7,7 +7,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
-from herdtune import Categorical, Integer, Real
+from herdtune import Categorical, Integer, Real, minimize_herd
 from herdtune.space.nested import expand, read_dimension
 from herdtune.space.space import Space
 
@@ -91,3 +91,18 @@ def test_variables_without_names():
 def test_a_start_outside_the_space_is_explained(entry, start, message):
     with pytest.raises(ValueError, match=message):
         space_of(v=entry).values_of(start, "x0")
+
+
+def test_minimize_herd_searches_nested_and_foreign_ranges():
+    def fun(p):
+        depth = 9 if p["depth"] is None else abs(p["depth"] - 7)
+        return depth + abs(p["layers"][0] - 3) + abs(p["trees"] - 260) + math.log(p["rate"]) ** 2
+
+    bounds = {
+        "depth": [None, Integer(2, 20)],
+        "layers": (Integer(1, 9), "x"),
+        "trees": Integer(100, 400, step=50),
+        "rate": (0.01, 10.0, "log-uniform"),
+    }
+    found = minimize_herd(fun, bounds, maxfev=1000, rng=0).x
+    assert found == {"depth": 7, "layers": (3, "x"), "trees": 250, "rate": pytest.approx(1, 1e-2)}
