@@ -10,7 +10,6 @@ from scipy.stats import rv_discrete
 from sklearn.base import clone
 
 from herdtune._checks import is_number, suggestion
-from herdtune.search.starts import read_starts as read_starts
 from herdtune.space.choices import Weighted
 from herdtune.space.dimensions import Categorical, Dimension, Distribution, Integer
 from herdtune.space.nested import expand, read_dimension

@@ -18,7 +18,7 @@ from herdtune.space.space import Space
 
 
 def read_starts(
-    initial_params: Any, space: Space, constraints: Constraints, estimator: Any = None
+    initial_params: Any, space: Space, constraints: Constraints, estimator: Any
 ) -> FloatArray | None:
     """Return the values of the candidates in `initial_params`, if there are any."""
     if initial_params is None:
@@ -100,9 +100,7 @@ def _in_branch(
     steps = {
         n: o for n, o in {**fixed, **params}.items() if n in branch and hasattr(o, "get_params")
     }
-    own = {}
-    if estimator is not None:
-        own = clone(estimator).set_params(**clone(steps, safe=False)).get_params()
+    own = clone(estimator).set_params(**clone(steps, safe=False)).get_params()
     for name in params.keys() - branch.keys():
         if name not in own:
             hint = suggestion(str(name), branch)

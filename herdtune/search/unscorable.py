@@ -32,7 +32,7 @@ class FoldWatch:
 
     def see(self, fold: int, fit: Fit) -> None:
         """Take note of a fit. Raise ValueError if its fold has proved unscorable."""
-        if fold in self._scored:
+        if fold in self._scored or fit.killed:  # A cheaper candidate may yet finish it.
             return
         if math.isfinite(self._goal.score(fit.test, self._goal.steering)):
             self._scored.add(fold)
