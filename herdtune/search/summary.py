@@ -109,9 +109,11 @@ def _gain(search: Any, table: Table, best: int) -> str:
     if not len(gains := gains[np.isfinite(gains)]):
         return "Unknown: the estimator as given has no score."
     spread = f" ± {gains.std(ddof=1):.2g} (standard deviation by fold)" if len(gains) > 1 else ""
+    feasible = search.cv_results_.get("feasible", [True] * len(table.params))[given]
+    caveat = "" if feasible else " but misses a limit"
     return (
         f"{gains.mean():+.3g}{spread} over the estimator as given, which has "
-        f"{table.means[given]:.4g}; better on {(gains > 0).sum()} of {len(gains)} folds."
+        f"{table.means[given]:.4g}{caveat}; better on {(gains > 0).sum()} of {len(gains)} folds."
     )
 
 

@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
-from herdtune import HerdSearchCV, Integer, Real
+from herdtune import HerdSearchCV, Integer, Real, ScoreConstraint
 from herdtune.search.summary import summarize
 
 GRID = {"a": [0.0, 0.1, 0.3], "b": [0.4, 0.6, 0.9]}
@@ -36,6 +36,12 @@ def test_the_best_and_its_gain(make, rows):
 def test_no_gain_is_invented(make, rows, choices, start):
     found = summarize(make({"a": choices}, scoring=scorer).fit(rows))
     assert found.sections["Gain"][0].startswith(start)
+
+
+def test_a_loss_for_the_sake_of_a_limit_is_explained(make, rows):
+    search = make({"a": [-1.0, 0.0]}, scoring=scorer, constraints=ScoreConstraint("score", max=-1))
+    (line,) = summarize(search.fit(rows)).sections["Gain"]
+    assert line.startswith("-2 ± 1.4") and "which has 0 but misses a limit" in line
 
 
 def test_the_cheapest_within_a_standard_error(make, rows):
