@@ -165,15 +165,17 @@ def main():
     parser.add_argument("part", nargs="?", choices=["busy", "quality"], default="busy")
     parser.add_argument("folder", nargs="?", type=Path, help="YAHPO's data, for quality")
     parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--every", type=int, default=1, help="use only every n-th task")
     parser.add_argument("--tuning", action="store_true", help="use the tasks for work on a tuner")
     parser.add_argument("--results", type=Path, default=RESULTS, help="where runs are kept")
     parser.add_argument("--smoke", action="store_true", help="a tiny run that keeps nothing")
     args = parser.parse_args()
     peers = [label for label in PEERS if HAS_OPTUNA]
-    if importlib.util.find_spec("torch") is None and HAS_OPTUNA:
+    if importlib.util.find_spec("torch") is None and HAS_OPTUNA and args.part == "quality":
         print("Leaving out Optuna's GP sampler, which needs torch.", file=sys.stderr)
         peers.remove("GP sampler")
     if args.smoke:
+        peers = peers[:1]
         busy(4, 0.005, 1, [4])
         with tempfile.TemporaryDirectory() as folder:
             quality([ToyTask()], 6, 1, OURS, peers, Path(folder))
@@ -183,6 +185,7 @@ def main():
         parser.error('quality needs the folder of YAHPO\'s data, and pip install ".[peers]"')
     else:
         tasks = load_tasks(args.folder, "tuning" if args.tuning else "reporting")
+        tasks = tasks[:: args.every]
         quality(tasks, 50, args.seeds, OURS, peers, args.results)
 
 

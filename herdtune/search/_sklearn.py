@@ -148,7 +148,7 @@ class Callbacks:
             self._root.call_on_fit_task_begin(**self._data)
 
     @contextmanager
-    def searching(self, max_fits: int) -> Iterator[None]:
+    def searching(self, max_fits: int | None) -> Iterator[None]:
         """Enclose the cross-validation fits."""
         if self._root is not None:
             self._fits = self._root.subcontext(task_name="search", max_subtasks=max_fits)
@@ -161,7 +161,7 @@ class Callbacks:
         """Report one cross-validation fit."""
         listening = getattr(self._search, "_skl_callbacks", None)
         # A checkpoint may hold more fits than this search's budget.
-        if listening and self._fits is not None and self._reported < self._fits.max_subtasks:
+        if listening and self._fits is not None and self._reported != self._fits.max_subtasks:
             self._reported += 1
             leaf = self._fits.subcontext(task_name="candidate-split-evaluation")
             leaf.call_on_fit_task_begin(estimator=self._search)

@@ -34,8 +34,10 @@ class HerdSearchCV(SearchBase):
     param_distributions : dict or list of dicts
         For each parameter's name: `Real`, `Integer`, `Categorical`, a SciPy distribution, any
         object with ``rvs``, or a sequence of choices. Of a list of dicts, each candidate uses one.
-    n_iter : int, default 50
+    n_iter : int or None, default 50
         The most distinct candidates to fit. With `racing` the cap is ``n_iter * n_splits`` fits.
+        None makes `maxtime` the only budget: the search then learns what candidates cost, begins
+        with cheap ones, and starts none that it does not expect to finish.
     method : str or subclass of Algorithm, default "auto"
         A key of `METHODS`. Here "auto" means "surrogate".
     options : dict, optional
@@ -52,11 +54,12 @@ class HerdSearchCV(SearchBase):
         Candidates to try first. They must lie in the space, and count towards `n_iter`. The
         estimator supplies what they leave out. With the default method, the estimator as given
         is tried next, if it lies in the space.
-    racing : bool, default False
+    racing : bool or "auto", default "auto"
         Drop a candidate once its first folds show that it cannot win, and spend the fits saved
-        on more candidates.
+        on more candidates. "auto" races only if `n_iter` is None.
     maxtime : float, optional
         Seconds after which no further candidate is started. Running fits and the refit go on.
+        With ``n_iter=None`` the search plans to have ended by then, refit included.
     timeout : float, optional
         Seconds after which a fit is killed, with any program that it started. Like one that
         crashes its worker, it then follows `error_score`, and the search avoids its region.
@@ -131,14 +134,14 @@ class HerdSearchCV(SearchBase):
         estimator: Any,
         param_distributions: Any,
         *,
-        n_iter: int = 50,
+        n_iter: int | None = 50,
         method: str | type[Algorithm] = "auto",
         options: Mapping[str, Any] | None = None,
         pop_size: int | None = None,
         constraints: Any = (),
         constraint_handling: str | Penalty = "auto",
         initial_params: Any = None,
-        racing: bool = False,
+        racing: bool | str = "auto",
         maxtime: float | None = None,
         timeout: float | None = None,
         concurrency: int | str | None = None,

@@ -175,7 +175,10 @@ class FoldEvaluator(Evaluator):
         if not folds or (len(trial.todo) > room and (self.queue or self._any_complete)):
             self._count_waiting(trial)  # A replay that has strayed must still lose nothing.
             self._close(trial)
-            return
+        else:
+            self._ask(trial, folds)
+
+    def _ask(self, trial: Trial, folds: list[int]) -> None:
         trial.asked = folds
         self.queue.extend((trial, fold) for fold in folds)
         for fold in folds:
@@ -201,19 +204,25 @@ class FoldEvaluator(Evaluator):
 
     def _advance(self, expired: Callable[[], bool]) -> None:
         if self.halted:
-            self.queue.clear()
-            self.fitter.pool.close()
-            for trial in list(self._open):
-                self._close(trial)
-            return
-        if not self._out_of_time and expired():
+            self._give_up()
+        elif not self._out_of_time and expired():
             self._drop_unstarted()
-            return
-        trial, fold = self.queue[0]
-        if fold not in trial.waiting:
+        elif self.queue[0][1] in self.queue[0][0].waiting:
+            self._take(*self.queue[0])
+        else:
             self._receive(math.inf if self.budget.limits.maxtime is None else CLOCK_SECONDS)
-            return
-        self.queue.popleft()
+
+    def _give_up(self) -> None:
+        """End the search: stop the workers, and close every trial as it stands."""
+        self.halted = True
+        self.queue.clear()
+        self.fitter.pool.close()
+        for trial in list(self._open):
+            self._close(trial)
+
+    def _take(self, trial: Trial, fold: int) -> None:
+        """Take a fit that has ended from the queue, let it count, and decide what follows."""
+        self.queue.remove((trial, fold))
         trial.asked.remove(fold)
         self._count(trial, fold)
         if not trial.asked:

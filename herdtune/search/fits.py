@@ -33,6 +33,11 @@ class Fit(NamedTuple):
         """Whether it ran out of time or took its worker down."""
         return self.failure in ("timeout", "crash")
 
+    @property
+    def broke_off(self) -> bool:
+        """Whether ``fit`` raised or crashed, so that its time says nothing of its cost."""
+        return self.error is not None and self.failure in (None, "crash")
+
 
 class Request(NamedTuple):
     """A fit to be made; `number` is the candidate's place in the search."""
@@ -54,7 +59,8 @@ class Job:
     error_score: Any
     return_train_score: bool
     verbose: int
-    n_candidates: int
+    #: None if time is the only budget.
+    n_candidates: int | None
     n_splits: int
 
 
@@ -75,7 +81,7 @@ def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
         return_train_score=job.return_train_score,
         verbose=job.verbose,
         split_progress=(request.fold, job.n_splits),
-        candidate_progress=(request.number, job.n_candidates),
+        candidate_progress=job.n_candidates and (request.number, job.n_candidates),
     )
     fit = Fit(outcome["fit_time"], outcome["score_time"], error=outcome["fit_error"])
     if fit.error is not None:

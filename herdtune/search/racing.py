@@ -20,10 +20,12 @@ DOUBT = 1.7
 RIVALS = 8
 
 
-def is_behind(scores: FloatArray, leader: FloatArray, finished: FloatArray) -> bool:
+def is_behind(
+    scores: FloatArray, leader: FloatArray, finished: FloatArray, margin: float = MARGIN
+) -> bool:
     """Tell whether the remaining folds are unlikely to make up a candidate's deficit."""
     deficit = (leader[: len(scores)] - scores).mean()
-    return bool(deficit > MARGIN * _standard_error(scores, leader, finished))
+    return bool(deficit > margin * _standard_error(scores, leader, finished))
 
 
 def estimate(scores: FloatArray, leader: FloatArray, finished: FloatArray | None = None) -> float:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.engine.run import Run
+from herdtune.engine.run import Run, Ticket
 from herdtune.search.evaluator import FoldEvaluator
+from herdtune.search.trials import Trial
 from herdtune.strategies.surrogate.herd import GuidedHerd
 
 #: Fits in flight for each worker. They count oldest first, so while a slow one runs, the other
@@ -14,6 +15,10 @@ from herdtune.strategies.surrogate.herd import GuidedHerd
 FITS_PER_WORKER = 2.5
 #: Without `concurrency`, the candidates' worth of fits that are in flight when more are proposed.
 DEFAULT_LAG = 2
+#: The same in a race, where most candidates have only one fit in flight.
+RACING_LAG = 1.4
+#: With `concurrency`, a batch fills at least this share of the workers, so that proposing keeps up.
+BATCH_SHARE = 0.25
 
 
 class TuningHerd(GuidedHerd):
@@ -24,32 +29,43 @@ class TuningHerd(GuidedHerd):
     ) -> None:
         super().__init__(run, memory, None, pop_size)
         self._evaluator = evaluator
+        #: The trial at each position that has been collected.
+        self._trials: dict[bytes, Trial] = {}
         #: The fits with which a candidate begins.
         self._first_fits = 1 if evaluator.racing else evaluator.n_splits
         evaluator.thrifty = (run.concurrency or 1) <= 2 * evaluator.n_splits
 
     def search(self, starts: FloatArray | None, n_initial: int | None) -> None:
         """Search until the run stops. The values `starts` go out with the first sample."""
-        run = self._run
-        for values in () if starts is None else starts[:, None]:
-            self._make_room(starts_only=True)
-            points = run.space.encode(values)
-            ticket = run.submit(points, values=values)
-            if len(ticket.due):
-                self._tickets[ticket] = self._cube.snap(run.space.to_unit(points))
-            else:  # It is a repeat, or the checkpoint has given it already.
-                run.collect(ticket)
+        self._submit_starts(starts)
         self.start(n_initial)
         while True:
             self.step()
+
+    def _submit_starts(self, starts: FloatArray | None) -> None:
+        run = self._run
+        for values in () if starts is None else starts[:, None]:
+            self._make_room(starts_only=True)
+            ticket = run.submit(run.space.encode(values), values=values)
+            if len(ticket.due):
+                self._tickets[ticket] = self._positions_of(values)
+            else:  # It is a repeat, or the checkpoint has given it already.
+                run.collect(ticket)
+
+    def _positions_of(self, values: FloatArray) -> FloatArray:
+        return self._cube.snap(self._run.space.to_unit(self._run.space.encode(values)))
+
+    @property
+    def _batch(self) -> int:
+        filling = int(BATCH_SHARE * (self._run.concurrency or 0) / self._first_fits)
+        return self._pop_size or max(super()._batch, filling)
 
     @property
     def _queue_limit(self) -> int:
         """The most fits that are still in flight when a batch is proposed."""
         if self._run.concurrency is None:
-            n_splits = self._evaluator.n_splits
-            # In a race most candidates have one fit in flight, so fewer fits make a longer lag.
-            return max(n_splits, DEFAULT_LAG) if self._evaluator.racing else DEFAULT_LAG * n_splits
+            lag = RACING_LAG if self._evaluator.racing else DEFAULT_LAG
+            return math.ceil(lag * self._evaluator.n_splits)
         in_flight = round(FITS_PER_WORKER * self._run.concurrency)
         return max(0, in_flight - self._batch * self._first_fits)
 
@@ -67,15 +83,31 @@ class TuningHerd(GuidedHerd):
         return min((evaluator.n_fits + len(evaluator.queue)) / evaluator.max_fits, 1.0)
 
     def _observed(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        evaluator, standings = self._evaluator, self._evaluator.standings
+        if not evaluator.racing or standings.leader is None:
+            return super()._observed()
         positions, rows, pending = [self._positions], [self._rows], [self._positions[:0]]
+        trials = [self._trials.get(position.tobytes()) for position in self._positions]
         for ticket, position in self._tickets.items():
-            trial = self._evaluator.trial(ticket.values[0])
-            if trial.fits and np.isfinite(row := self._evaluator.standings.row(trial)).all():
+            trial = evaluator.trial(ticket.values[0])
+            if trial.fits:
                 positions.append(position)
-                rows.append(row[None])
+                rows.append(
+                    standings.row(trial)[None] if evaluator.constrained else np.zeros((1, 1))
+                )
+                trials.append(trial)
             else:
                 pending.append(position)
-        return np.vstack(positions), np.vstack(rows), np.vstack(pending)
+        # Estimates are made afresh, since one from the day of a drop rests on an earlier leader.
+        estimated, effects = np.vstack(rows), standings.fold_effects()
+        for row, known in zip(estimated, trials, strict=True):
+            if known is not None and known.todo and known.allowed:
+                row[0] = math.nan if known.killed else -standings.adjusted_score(known, effects)
+        return np.vstack(positions), estimated, np.vstack(pending)
+
+    def _collect(self, ticket: Ticket) -> None:
+        self._trials[self._tickets[ticket].tobytes()] = self._evaluator.trial(ticket.values[0])
+        super()._collect(ticket)
 
     def _make_room(self, starts_only: bool = False) -> None:
         evaluator, budget, known = self._evaluator, self._run.budget, len(self._rows)

@@ -52,6 +52,10 @@ class Standings:
     def __init__(self, goal: Goal) -> None:
         #: The leader's gains, shaped (gain, fold).
         self.leader: FloatArray | None = None
+        #: The leader's trial.
+        self.best: Trial | None = None
+        #: The standard errors by which a trial's score must trail for it to be dropped.
+        self.margin = racing.MARGIN
         self._goal = goal
         self._leader_key = (np.inf, 0)
         self._finished: dict[int, FloatArray] = {}
@@ -65,7 +69,7 @@ class Standings:
                 del self._finished[min(self._finished)]
             row = self._goal.row(gains)
             if is_feasible(row) and (row[0], trial.number) < self._leader_key:
-                self.leader, self._leader_key = gains, (row[0], trial.number)
+                self.best, self.leader, self._leader_key = trial, gains, (row[0], trial.number)
 
     def can_win(self, trial: Trial) -> bool:
         """Tell whether a partly scored trial is worth another fold."""
@@ -77,7 +81,7 @@ class Standings:
         if self.leader is None:
             return True
         leader, finished = self._as_met_by(trial)
-        if racing.is_behind(gains[0], leader[0], finished[0]):
+        if racing.is_behind(gains[0], leader[0], finished[0], self.margin):
             return False
         # For a limit, the one to keep up with is a leader that would only just meet it. One fold
         # is too little: a metric at its ceiling, like a recall of 1, hides how much folds differ.
@@ -90,6 +94,18 @@ class Standings:
         if self.leader is None or not trial.fits:
             return 0.0
         return float((self._goal.gains(trial.fits)[0] - self.leader[0, sorted(trial.fits)]).mean())
+
+    def fold_effects(self) -> list[float]:
+        """Return by how much each fold raises the score of the best finished trials."""
+        scores = np.array([self._finished[number][0] for number in sorted(self._finished)])
+        best = scores[np.argsort(-scores.mean(axis=1), kind="stable")[: racing.RIVALS]]
+        return list(np.median(best - best.mean(axis=1, keepdims=True), axis=0))
+
+    def adjusted_score(self, trial: Trial, effects: list[float]) -> float:
+        """Return a trial's mean score on the folds that it has, less those folds' `effects`."""
+        goal, fits = self._goal, sorted(trial.fits.items())
+        total = sum(goal.score(fit.test, goal.steering) - effects[fold] for fold, fit in fits)
+        return total / len(fits)
 
     def row(self, trial: Trial) -> FloatArray:
         """Return a trial's row. With folds missing it is an estimate.

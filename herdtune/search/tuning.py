@@ -4,7 +4,9 @@ None of this is kept on the estimator, which stays small and can be pickled at a
 """
 
 import math
+import uuid
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -25,9 +27,11 @@ from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, named_scor
 from herdtune.search.candidates import Reporter
 from herdtune.search.checkpoint import describe_problem, stored_folds
 from herdtune.search.constraints import Constraints
+from herdtune.search.deadline import DeadlineEvaluator
 from herdtune.search.distributions import read_space
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fitter, Fold, Job
+from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
 from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
 from herdtune.search.starts import read_starts, untuned_values
@@ -39,6 +43,9 @@ from herdtune.space.space import Space
 from herdtune.strategies.surrogate import Surrogate
 from herdtune.workers.pool import check_n_jobs
 
+#: The number of candidates that a herd's size suits when time is the only budget.
+USUAL_N_ITER = 50
+
 
 class Tuning:
     """A search that is ready to run. Creating it refuses bad input, and fits and writes nothing."""
@@ -48,8 +55,7 @@ class Tuning:
 
     def __init__(self, search: SearchBase, X: Any, y: Any, metadata: Metadata) -> None:
         self._search = search
-        self._n_iter = as_count("n_iter", search.n_iter)
-        self._racing = as_flag("racing", search.racing)
+        self._n_iter, self._racing = _budget(search)
         self._n_jobs = check_n_jobs(search.n_jobs)
         self._concurrency = as_concurrency(search.concurrency, self._n_jobs)
         self._handling = check_handling(search.constraint_handling)
@@ -66,7 +72,7 @@ class Tuning:
         self._cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
         self._folds = _split(self._cv, X, y, metadata)
         at_once = math.ceil((self._concurrency or 1) / (1 if self._racing else len(self._folds)))
-        self._plan = _plan(search, self._space.dim, self._n_iter, at_once)
+        self._plan = _plan(search, self._space.dim, self._n_iter or USUAL_N_ITER, at_once)
         self.job = Job(
             clone(search.estimator),
             X,
@@ -76,7 +82,7 @@ class Tuning:
             search.error_score,
             search.return_train_score or self.goal.needs_train,
             search.verbose,
-            n_candidates=int(min(self._n_iter, self._space.size)),
+            n_candidates=self._n_iter and int(min(self._n_iter, self._space.size)),
             n_splits=len(self._folds),
         )
         self._fitter = Fitter(self.job, self._folds, self._n_jobs, search.timeout)
@@ -90,7 +96,8 @@ class Tuning:
         search, job = self._search, self.job
         pool = stack.enter_context(self._fitter.pool)
         journal = None if search.checkpoint is None else self._open_checkpoint(stack)
-        self.evaluator = evaluator = FoldEvaluator(
+        timed = partial(DeadlineEvaluator, refit=bool(search.refit))
+        self.evaluator = evaluator = (FoldEvaluator if self._n_iter else timed)(
             self._space,
             self.constraints,
             self.goal,
@@ -101,7 +108,7 @@ class Tuning:
             racing=self._racing,
             target=search.target,
         )
-        total = job.n_candidates * job.n_splits
+        total = job.n_candidates and job.n_candidates * job.n_splits
         stack.enter_context(callbacks.searching(total))
         watch = FoldWatch(job, self._folds, self.goal)
         evaluator.listeners += [watch.see, lambda *_: callbacks.fit_done()]
@@ -138,8 +145,12 @@ class Tuning:
             with suppress(Exception):  # Nothing may hide what ended the search.
                 evaluator.salvage()
             raise
-        if evaluator.halted:
-            return "target" if evaluator.on_target else "callback"
+        if evaluator.halted and evaluator.on_target:
+            return "target"
+        if self._reporter.stop:
+            return "callback"
+        if evaluator.halted or (status is Status.CONVERGED and self._n_iter is None):
+            return "maxtime"
         return "n_iter" if status is Status.MAXFEV else status.name.lower()
 
     def _report(self, trial: Trial) -> None:
@@ -149,9 +160,12 @@ class Tuning:
 
     def _steer(self, run: Run) -> None:
         method, pop_size = cast(Surrogate, self._plan.method), self._plan.pop_size
-        TuningHerd(run, self.evaluator, method.memory, pop_size).search(
-            self._starts, method.n_initial
-        )
+        herd: TuningHerd
+        if isinstance(self.evaluator, DeadlineEvaluator):
+            herd = FrugalHerd(run, self.evaluator, method.memory, pop_size)
+        else:
+            herd = TuningHerd(run, self.evaluator, method.memory, pop_size)
+        herd.search(self._starts, method.n_initial)
 
     def _open_checkpoint(self, stack: ExitStack) -> Journal:
         search, job, plan = self._search, self.job, self._plan
@@ -168,8 +182,22 @@ class Tuning:
             [self._handling, self.constraints.limits, self.constraints.rules],
             [self._concurrency, self._fitter.pool.timeout],
         ]
+        if self._n_iter is None:  # A search that the clock steers cannot be replayed. It inherits.
+            steering.append([uuid.uuid4().hex])
         self._rng = journal.begin(None if search.random_state is None else self._rng, steering)
         return journal
+
+
+def _budget(search: SearchBase) -> tuple[int | None, bool]:
+    """Return `n_iter`, and whether to race."""
+    if search.n_iter is None and search.maxtime in (None, math.inf):
+        raise ValueError("n_iter=None makes time the only budget, so it needs a finite maxtime.")
+    n_iter = None if search.n_iter is None else as_count("n_iter", search.n_iter)
+    if isinstance(search.racing, str):
+        if search.racing != "auto":
+            raise TypeError(f"racing must be True or False, or 'auto'; got {search.racing!r}.")
+        return n_iter, n_iter is None
+    return n_iter, as_flag("racing", search.racing)
 
 
 def _starts(search: SearchBase, space: Space, constraints: Constraints) -> FloatArray | None:

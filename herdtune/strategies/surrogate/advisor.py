@@ -1,5 +1,7 @@
 """Judge proposals by what the models expect of them."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
@@ -38,10 +40,22 @@ class Advisor:
     #: Later picks of a batch are kept apart by the discount alone, which costs far less.
     BELIEVED = 64
 
-    def __init__(self, cube: Cube) -> None:
-        self.objective = GaussianProcess(cube.unordered, cube.active_dim, self.PESSIMISM)
+    def __init__(
+        self, cube: Cube, derived: Callable[[FloatArray], FloatArray] | None = None
+    ) -> None:
+        """`derived` gives one more coordinate of each position, for the objective's model."""
+        self._derived, self._dim = derived, len(cube.unordered)
+        unordered = cube.unordered if derived is None else np.append(cube.unordered, False)
+        self.objective = GaussianProcess(unordered, cube.active_dim, self.PESSIMISM)
         # One kernel for all constraints, so that a hundred cost little more than one.
         self._constraints = GaussianProcess(cube.unordered, cube.active_dim)
+        #: Gives a further term of the merit of positions, such as for what they cost.
+        self.preference: Callable[[FloatArray], FloatArray | float] = lambda positions: 0.0
+
+    @property
+    def lengths(self) -> FloatArray:
+        """The objective's length scale along each coordinate of the cube."""
+        return self.objective.lengths[: self._dim]
 
     def learn(
         self,
@@ -53,7 +67,7 @@ class Advisor:
     ) -> None:
         """Fit the models to evaluated positions, which come best first."""
         values = warp_values(rows[:, 0])
-        self.objective.fit(positions, values[:, None])
+        self.objective.fit(self._inputs(positions), values[:, None])
         self._to_beat = values[feasible].min() if feasible.any() else values[0]
         self._radius = self.CROWDING_RADIUS * max(1 - progress / self.CROWDING_UNTIL, 1e-3)
         self._n_inequalities = rows.shape[1] - 1 - n_equalities
@@ -67,8 +81,9 @@ class Advisor:
 
     def merit(self, positions: FloatArray) -> FloatArray:
         """Return how much each position is worth evaluating."""
-        forecast = self.objective.predict(positions)
-        return self._promise(forecast, self._to_beat) + self._feasibility(positions)
+        forecast = self.objective.predict(self._inputs(positions))
+        promise = self._promise(forecast, self._to_beat)
+        return promise + self._feasibility(positions) + self.preference(positions)
 
     def choose(
         self, positions: FloatArray, count: int, pending: FloatArray | None = None
@@ -79,23 +94,29 @@ class Advisor:
         """
         given = 0 if pending is None else len(pending)
         positions = positions if pending is None else np.vstack([pending, positions])
-        forecast, to_beat = self.objective.predict(positions), self._to_beat
-        feasibility = self._feasibility(positions)
+        inputs = self._inputs(positions)
+        forecast, to_beat = self.objective.predict(inputs), self._to_beat
+        feasibility, preference = self._feasibility(positions), self.preference(positions)
         left = np.ones(len(positions), dtype=bool)
         picks: list[int] = []
         while len(picks) < given + count and left.any():
             if (pick := len(picks)) >= given:
-                merit = self._promise(forecast, to_beat) + feasibility
+                merit = self._promise(forecast, to_beat) + feasibility + preference
                 pick = int(np.flatnonzero(left)[merit[left].argmax()])
             picks.append(pick)
             left[pick] = False
-            distances = self.objective.distances(positions, positions[pick, None])[:, 0]
+            distances = self.objective.distances(inputs, inputs[pick, None])[:, 0]
             forecast = forecast._replace(clearance=np.minimum(forecast.clearance, distances))
             if len(picks) <= self.BELIEVED:
                 forecast = self._believing(forecast, pick, distances)
             if feasibility[pick] > np.log(0.5):
                 to_beat = min(to_beat, forecast.mean[pick, 0])
         return positions[picks[given:]]
+
+    def _inputs(self, positions: FloatArray) -> FloatArray:
+        if self._derived is None:
+            return positions
+        return np.column_stack([positions, self._derived(positions)])
 
     def _believing(self, forecast: Forecast, pick: int, distances: FloatArray) -> Forecast:
         """Return the forecast after the position `pick` is observed to equal its mean."""

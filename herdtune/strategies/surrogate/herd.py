@@ -137,7 +137,7 @@ class GuidedHerd:
         positions = positions[order]
         advisor.learn(positions, rows[order], feasible[order], n_equalities, self._progress)
 
-        size, reach = self.PROPOSALS + 4 * count, np.minimum(advisor.objective.lengths, 1.0) / 2
+        size, reach = self.PROPOSALS + 4 * count, np.minimum(advisor.lengths, 1.0) / 2
         near = wander(cube, positions[: self.LEADERS], reach, size, run.rng)
         pool = np.vstack([near, cube.latin_hypercube(size, run.rng)])
         merit = advisor.merit(pool)
