@@ -9,19 +9,19 @@ made again, unless --resume is given.
 
 import argparse
 import importlib.util
-import pickle
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-import joblib
 import numpy as np
 import sklearn
 from _tuners import OTHER_METHODS, PEERS, TUNERS, Scores
 from _tuning_tasks import REPORTING, TASKS, TUNING
 from sklearn.exceptions import ConvergenceWarning
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from _cache import Cache
 
 RESULTS = Path(__file__).resolve().parent / "results" / "tuning"
 N_ITER = 50
@@ -57,18 +57,16 @@ def run_once(tuner, scores, seed, n_iter):
         return Outcome(scores.mean(params), scores.task.held_out_score(params), fits)
 
 
-def run_seeds(tuner, name, seeds, n_iter, folder, reuse):
+def run_seeds(tuner, name, seeds, n_iter, cache, reuse):
     """Return a tuner's outcomes on a task, as one `Outcome` of arrays."""
     task = TASKS[name]
-    identity = joblib.hash([repr(task.space), task.data, task.folds, n_iter, sklearn.__version__])
-    path = folder / f"{name}-{identity[:8]}.pickle"
-    known, runs = pickle.loads(path.read_bytes()) if path.exists() else ({}, {})
+    key = [name, repr(task.space), task.data, task.folds, n_iter, sklearn.__version__]
+    known, runs = cache.load(key, ({}, {}))
     if due := [seed for seed in seeds if not reuse or (tuner, seed) not in runs]:
         print(f"{tuner} on {name}", file=sys.stderr)
         for seed in due:
             runs[tuner, seed] = tuple(run_once(tuner, Scores(task, known), seed, n_iter))
-        path.with_suffix(".part").write_bytes(pickle.dumps((known, runs)))
-        path.with_suffix(".part").replace(path)
+        cache.save(key, (known, runs))
     return Outcome(*np.transpose([runs[tuner, seed] for seed in seeds]))
 
 
@@ -123,17 +121,16 @@ def report(results, reference):
     )
 
 
-def race(tuners, names, seeds, n_iter, folder, resume):
+def race(tuners, names, seeds, n_iter, cache, resume):
     """Run the tuners that are installed, and report. Without Optuna, random search is the rival."""
     missing = [t for t, module in MODULES.items() if importlib.util.find_spec(module) is None]
     if missing:
         print(f'Leaving out {", ".join(missing)}: pip install ".[peers]"', file=sys.stderr)
     reference = "random" if "tpe" in missing else "tpe"
-    folder.mkdir(parents=True, exist_ok=True)
     results = {
         tuner: {
             name: run_seeds(
-                tuner, name, range(seeds or SEEDS[tuner]), n_iter, folder, resume or tuner in PEERS
+                tuner, name, range(seeds or SEEDS[tuner]), n_iter, cache, resume or tuner in PEERS
             )
             for name in names
         }
@@ -156,12 +153,11 @@ def main():
     if args.seeds is not None and args.seeds < 2:
         parser.error("--seeds must be at least 2")
     if args.smoke:
-        with tempfile.TemporaryDirectory() as folder:
-            tuners = args.tuners or ["default", "racing", *PEERS, "eho"]
-            race(tuners, ["tree-sparse", "pipeline-cancer"], 2, 6, Path(folder), False)
+        tuners = args.tuners or ["default", "racing", *PEERS, "eho"]
+        race(tuners, ["tree-sparse", "pipeline-cancer"], 2, 6, Cache(None), False)
     else:
         names = TUNING if args.tuning else REPORTING
-        race(args.tuners or TUNERS, names, args.seeds, N_ITER, RESULTS, args.resume)
+        race(args.tuners or TUNERS, names, args.seeds, N_ITER, Cache(RESULTS), args.resume)
 
 
 if __name__ == "__main__":

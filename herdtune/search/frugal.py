@@ -124,21 +124,18 @@ class FrugalHerd(TuningHerd):
         tried = np.vstack([self._positions, *self._tickets.values()])
         extremity = ((2 * pool - 1) ** 2).mean(axis=1)
         if not self._costs.fitted:
-            return pool[
-                [(cost + 2 * EXTREMITY_PENALTY * extremity).argmin() if not len(tried) else 0]
-            ]
-        allowance = (
-            SAMPLE_SHARE * evaluator.maxtime * self._workers / (n_initial * self._first_fits)
-        )
+            first = (cost + 2 * EXTREMITY_PENALTY * extremity).argmin()
+            return pool[[0 if len(tried) else first]]  # If all so far have failed, any will do.
+        sample_seconds = SAMPLE_SHARE * evaluator.maxtime * self._workers
+        allowance = sample_seconds / (n_initial * self._first_fits)
         excess = np.maximum(cost + deviation - math.log(allowance), 0)
         spacing = np.log(cdist(pool, tried).min(axis=1) + 1e-9) - EXTREMITY_PENALTY * extremity
         if self._shrinkage is not None and (best := evaluator.standings.best) is not None:
             # Far from the leader's product a model is so badly fitted that nothing else shows.
             leaders = self._shrinkage(self._positions_of(best.values[None]))
             spacing -= (self._shrinkage(pool) - leaders) ** 2 / 2
-        return pool[
-            [(spacing - excess - OVERRUN_PENALTY * self._overrun(cost, deviation)).argmax()]
-        ]
+        merit = spacing - excess - OVERRUN_PENALTY * self._overrun(cost, deviation)
+        return pool[[merit.argmax()]]
 
     def _preference(self, positions: FloatArray) -> FloatArray:
         """Return what their costs add to the log merit of some positions."""
