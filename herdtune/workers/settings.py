@@ -36,8 +36,7 @@ class Settings:
         self._errors: dict[str, Any] = dict(np.geterr())
         if {"call", "log"} & set(self._errors.values()):
             self._errors["call"] = np.geterrcall()
-        sklearn = sys.modules.get("sklearn")
-        self._config = None if sklearn is None else sklearn.get_config()
+        self._config = _changed_config()
         self._filters = list(warnings.filters)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -53,14 +52,14 @@ class Settings:
         for entry in state["_filters"]:
             with suppress(Exception):
                 self._filters.append(pickle.loads(entry))
-        if self._config is not None:
+        if self._config:
             import sklearn  # noqa: F401  # here, so that a task's time limit does not count it
 
     def call(self, function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
         """Return a function's result under these settings, and the seconds that it took."""
         with ExitStack() as stack:
             stack.enter_context(np.errstate(**self._errors))
-            if self._config is not None:
+            if self._config:
                 stack.enter_context(sys.modules["sklearn"].config_context(**self._config))
             if self._nested is not None:
                 backend, n_jobs = self._nested
@@ -68,6 +67,17 @@ class Settings:
             if self._origin != (_INTERPRETER, os.getpid()):
                 stack.enter_context(_filtered(self._filters))
             return timed(function, *args)
+
+
+def _changed_config() -> dict[str, Any]:
+    """Return what differs from scikit-learn's defaults, which spares most workers its import."""
+    if (sklearn := sys.modules.get("sklearn")) is None:
+        return {}
+    defaults: dict[str, Any] = {}
+    fresh = threading.Thread(target=lambda: defaults.update(sklearn.get_config()))
+    fresh.start()  # The config is local to a thread.
+    fresh.join()
+    return {key: value for key, value in sklearn.get_config().items() if value != defaults[key]}
 
 
 @contextmanager

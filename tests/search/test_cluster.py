@@ -1,6 +1,8 @@
 """A search on a real Dask cluster, with worker processes on loopback."""
 
 import os
+import signal
+import time
 
 import numpy as np
 import pytest
@@ -78,3 +80,34 @@ def test_a_fit_that_kills_every_worker_is_a_failure(make, rows, on_dask, tmp_pat
     with on_dask(), pytest.warns(FitFailedWarning, match="killed every Dask worker"):
         search.set_params(n_iter=2, cv=[([0], [1])]).fit(rows)
     assert sorted(read_checkpoint(tmp_path / "run.db")["error"].isna()) == [False, True]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_keeps_the_results_and_frees_the_cluster(make, rows, on_dask, dask_client, tmp_path):
+    here, gate = os.getpid(), tmp_path / "gate"
+
+    def interrupt(model):
+        if model.a == 0.9:
+            while not (tmp_path / "scored").exists():
+                time.sleep(0.01)
+            os.kill(here, signal.SIGINT)
+            while not gate.exists():
+                time.sleep(0.01)
+
+    search = make(on_fit=interrupt, initial_params=[{"a": 0.5}, {"a": 0.9}], cv=[([0], [1])])
+    search.set_params(callback=lambda _: (tmp_path / "scored").touch())
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with on_dask(), pytest.raises(KeyboardInterrupt):
+            search.fit(rows)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        gate.touch()
+    assert search.stop_reason_ == "interrupted" and 0.5 in search.cv_results_["param_a"]
+    for _ in range(600):
+        if not (
+            held := dask_client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.tasks])
+        ):
+            break
+        time.sleep(0.05)
+    assert not held
