@@ -17,6 +17,8 @@ from herdtune.strategies.stages import LARGEST_SAMPLE, Stages
 
 #: A budget is too small for descents alone up to so many evaluations a variable, and in all.
 SMALL_EACH, SMALL_BUDGET = 25, 150
+#: The surrogate takes it, unless there are more variables than this: its arrays would be too large.
+SMALL_DIM = 10_000
 #: The surrogate leaves half of it to a descent if that buys so many gradients.
 FEW_GRADIENTS = 3
 #: The evaluations for each variable: of the first descent, of a round, and of the first round of
@@ -24,8 +26,12 @@ FEW_GRADIENTS = 3
 FIRST_DESCENT, ROUND, FIRST_OPEN_ROUND = 300, 10_000, 500
 #: The share of a round that restarts get. Constraints often split the feasible region into pieces.
 RESTART_SHARE, CONSTRAINED_RESTART_SHARE = 0.1, 0.45
+#: Under constraints they get at least so many evaluations a variable: a herd needs far more.
+CONSTRAINED_RESTART_EACH = 40
 #: The share of what is then left that CMA-ES gets, and the most that it may take while it leads.
 CMA_SHARE, CMA_MOST = 0.35, 0.5
+#: With `concurrency`, it gets at least so many turns of the workers.
+CMA_GENERATIONS = 100
 #: The last descent of a round gets so many evaluations a variable, within these shares of it.
 POLISH_EACH, POLISH_SHARES = 30, (0.025, 0.1)
 #: The first step of that descent.
@@ -33,6 +39,12 @@ POLISH_REACH = 1e-3
 #: With at least this share of discrete variables and no constraints, the herd does best. The
 #: first descent then gets only the second share of the budget.
 MOSTLY_DISCRETE, DISCRETE_DESCENT_SHARE = 0.5, 0.05
+#: A herd then ends when its best cell has stood for so many evaluations a variable, or for this
+#: share of the round, and a walk from there gets so many a variable.
+GRID_PATIENCE, GRID_PATIENCE_SHARE, GRID_WALK = 35, 0.15, 40
+#: The herd within the best cell gets so many evaluations for each continuous variable, and at most
+#: this share of the round.
+CELL_EACH, CELL_SHARE = 200, 0.25
 #: Stages run side by side once `concurrency` has room for so many gradients.
 SIDE_BY_SIDE = 1.5
 #: The share of the workers that descents then get, without constraints and with them.
@@ -57,7 +69,7 @@ class Auto(Strategy):
     def search(self, run: Run, pop_size: int | None, polish: bool) -> None:
         stages = self.stages(run, pop_size, polish)
         dim, budget, open_ended = stages.dim, run.budget, run.limits.open_ended
-        small = budget.remaining <= min(SMALL_EACH * dim, SMALL_BUDGET)
+        small = budget.remaining <= min(SMALL_EACH * dim, SMALL_BUDGET) and dim <= SMALL_DIM
         wide = polish and not small and (run.concurrency or 0) >= SIDE_BY_SIDE * (dim + 1)
         starts = []
         if small:
@@ -122,23 +134,42 @@ def _is_mostly_discrete(stages: Stages) -> bool:
 def _round(stages: Stages, size: int) -> None:
     run, end = stages.run, stages.budget.nfev + size
     least, most = (share * size for share in POLISH_SHARES)
-    reserve = min(most, max(least, POLISH_EACH * stages.dim)) if stages.polish else 0
-    if _is_mostly_discrete(stages):
-        reserve = min(reserve, least + POLISH_EACH * stages.space.continuous.sum())
+    on_grid = _is_mostly_discrete(stages)
+    count = int(stages.space.continuous.sum()) if on_grid else stages.dim
+    reserve = min(most, max(least, POLISH_EACH * count)) if stages.polish else 0
+    if on_grid:
+        _search_grid(stages, size, end - reserve)
     else:
-        share = CONSTRAINED_RESTART_SHARE if run.evaluator.constrained else RESTART_SHARE
-        stages.restarts(share * size)
-    found = _evolve(stages, size, end, reserve)
-    if found is not None and run.leader().beats(found):
-        stages.descend(found, reserve / 2, Aim(run.leader(), POLISH_REACH))
+        if run.evaluator.constrained:
+            least = min(CONSTRAINED_RESTART_EACH * stages.dim, size - reserve)
+            stages.restarts(max(CONSTRAINED_RESTART_SHARE * size, least))
+        else:
+            stages.restarts(RESTART_SHARE * size)
+        found = _evolve(stages, size, end, reserve)
+        if found is not None and run.leader().beats(found):
+            stages.descend(found, reserve / 2, Aim(run.leader(), POLISH_REACH))
     stages.descend(run.leader(), max(reserve, end - stages.budget.nfev), Aim(reach=POLISH_REACH))
+
+
+def _search_grid(stages: Stages, size: int, end: float) -> None:
+    """Run one herd after another, since each soon settles on a cell, right or wrong."""
+    budget = stages.budget
+    in_cell = min(CELL_EACH * int(stages.space.continuous.sum()), CELL_SHARE * size)
+    patience = max(GRID_PATIENCE * stages.dim, GRID_PATIENCE_SHARE * size)
+    while found := stages.herd(end - in_cell - (before := budget.nfev), patience):
+        allowance = min(GRID_WALK * stages.dim, end - in_cell - budget.nfev)
+        stages.descend(found, allowance, Aim(reach=POLISH_REACH))
+        if budget.nfev == before:
+            break
+    stages.cell_herd(min(in_cell, end - budget.nfev))
 
 
 def _evolve(stages: Stages, size: int, end: float, reserve: float) -> Batch | None:
     """Run CMA-ES and then the herd, until `reserve` evaluations are left before the `end`."""
     left = end - stages.budget.nfev
     if not _is_mostly_discrete(stages):
-        stages.cma(size, CMA_SHARE * left, CMA_MOST * (left - reserve))
+        least = min(CMA_GENERATIONS * (stages.run.concurrency or 0), left - reserve)
+        stages.cma(size, max(CMA_SHARE * left, least), max(CMA_MOST * (left - reserve), least))
     return stages.herd(end - stages.budget.nfev - reserve)
 
 

@@ -13,6 +13,8 @@ from herdtune.strategies.local.precision import measure_noise
 
 #: The number of evenly spread points with which each line search starts.
 GRID = 10
+#: The best positions are combined after every so many steps too, in case the run is cut short.
+COMBINE_EVERY = 10
 #: In standard deviations of noise: the most by which two changes differ if they agree, and the
 #: least size of a change that is visible, or unmistakable.
 AGREEMENT, VISIBLE, UNMISTAKABLE = 4, 20, 1000
@@ -83,6 +85,8 @@ def search_axes(run: Run, here: Batch, axes: IntArray, allowance: int) -> Batch:
         axes, shares, values, idle = axes[going], shares[going], values[going], idle[going]
         if not len(axes) or run.budget.nfev + 2 * len(axes) > end:
             return run.evaluate(space.from_unit(best[None]))
+        if shares.shape[1] % (2 * COMBINE_EVERY) < 2:
+            run.evaluate(space.from_unit(best[None]))
         lowest = values.min(axis=1)
         heights = values - lowest[:, None]
         clear = 1e-3 * np.median(np.where(np.isfinite(heights), heights, 0.0), axis=1)

@@ -1,20 +1,20 @@
 """The stages that `auto` chains. Each gets a number of evaluations and hands back what it saves."""
 
+import math
 from collections import deque
 
 import numpy as np
 
-from herdtune._typing import FloatArray
 from herdtune.algorithms.adaptive import Adaptive
 from herdtune.algorithms.cma import CMA
-from herdtune.engine.batch import Batch
+from herdtune.engine.batch import Batch, best_index
 from herdtune.engine.herd import Herd
 from herdtune.engine.run import Run
 from herdtune.strategies import lattice
 from herdtune.strategies.axes import independent_axes, search_axes
 from herdtune.strategies.decades import Decades
 from herdtune.strategies.local import Aim, Refinement
-from herdtune.strategies.local.frame import distance
+from herdtune.strategies.local.frame import distance, units_at
 from herdtune.strategies.pace import lags
 from herdtune.strategies.sampling import latin_hypercube
 from herdtune.strategies.surrogate import Surrogate
@@ -27,8 +27,6 @@ AXES_NEED, AXES_LEAVE, AXES_DESCENT = 40, 12, 60
 #: Under constraints, the share of restarts that hop from the best point, and the hops' lengths
 #: in decades of the box. Constraints often cut a region into pieces that lie close together.
 HOP_SHARE, HOP_DECADES = 0.5, (-2, -0.5)
-#: The share of those restarts that look past ripples, and the relative height of the ripples.
-SMOOTH_SHARE, SMOOTHING = 0.0, 1e-3
 #: The evaluations for each variable that CMA-ES needs, and those of a trial descent from it.
 CMA_NEED, CMA_TRIAL = 20, 12
 #: Its radius in shares of the box: at first, when it may be dropped for lagging, when it may
@@ -40,6 +38,12 @@ CMA_STRETCHES = 6
 CMA_GRID_FLOOR = 0.25
 #: The final size of the adaptive herd, and the spread at which it has collapsed.
 HERD_FINAL_SIZE, HERD_COLLAPSED = 4, 1e-9
+#: The generations between two looks at its spread.
+HERD_CHECK = 8
+#: It ends after more than so many generations in a row without a new point.
+HERD_REPEATS = 3
+#: A herd within one cell of a grid spreads this far, and is sized for this share of its allowance.
+CELL_REACH, CELL_SIZING = 0.05, 0.5
 
 
 class Stages:
@@ -76,7 +80,8 @@ class Stages:
         if len(axes := independent_axes(run, before)):
             found = search_axes(run, before, axes, self.budget.horizon - AXES_LEAVE * self.dim)
             if found.beats(before):
-                self.descend(found, AXES_DESCENT * self.dim, Aim(reach=1e-4))
+                allowance = AXES_DESCENT * max(self.dim, run.concurrency or 0)
+                self.descend(found, allowance, Aim(reach=1e-4))
 
     def restarts(self, allowance: float) -> None:
         """Descend from new points, giving up on each as soon as it cannot beat the best."""
@@ -90,9 +95,7 @@ class Stages:
             else:
                 count = 2 if constrained else min(self.dim + 4, LARGEST_SAMPLE)
                 start = self.sample(count, bool(self.decades) and rng.random() < 0.5)
-            smoothing = SMOOTHING if constrained and rng.random() < SMOOTH_SHARE else 0.0
-            aim = Aim(run.leader(), smoothing=smoothing)
-            self.descend(start, max(end - self.budget.nfev, allowance / 3), aim)
+            self.descend(start, max(end - self.budget.nfev, allowance / 3), Aim(run.leader()))
             if self.budget.nfev == before:
                 return
 
@@ -127,29 +130,57 @@ class Stages:
     def _in_one_basin(self, cma: CMA, rival: Batch) -> bool:
         """Tell whether descents from the two best samples meet, which leaves CMA-ES no work."""
         starts, aim = self.run.evaluate(cma.points[:2]), Aim(rival, cma.radius)
-        one, two = (self.descend(starts.take(i), CMA_TRIAL * self.dim, aim) for i in (0, 1))
+        allowance = CMA_TRIAL * max(self.dim, self.run.concurrency or 0)
+        one, two = (self.descend(starts.take(i), allowance, aim) for i in (0, 1))
         return distance(self.run, one, two) < 0.1 * cma.radius
 
-    def herd(self, allowance: float) -> Batch | None:
-        """Run the adaptive herd until it has used its allowance or collapsed; return its best."""
-        run, budget, space = self.run, self.budget, self.space
+    def herd(self, allowance: float, patience: float = math.inf) -> Batch | None:
+        """Run the adaptive herd, and return its best point.
+
+        It ends with its allowance, when it has collapsed, or when the discrete variables of its
+        best point have not changed for `patience` evaluations.
+        """
+        run, final_size = self.run, max(HERD_FINAL_SIZE, self.batch)
         if allowance < 2 * HERD_FINAL_SIZE:
             return None
-        final_size = max(HERD_FINAL_SIZE, self.batch)
         adaptive = Adaptive(final_size=final_size)
-        if self.polish and not run.evaluator.constrained and lattice.suits(space):
-            adaptive = lattice.GuidedAdaptive(space, final_size)
-        begun = budget.nfev
+        if self.polish and not run.evaluator.constrained and lattice.suits(self.space):
+            adaptive = lattice.GuidedAdaptive(self.space, final_size)
+        begun = self.budget.nfev
         pop_size = self.pop_size or adaptive.choose_pop_size(self.dim, int(allowance))
         herd = Herd(run, adaptive, max(pop_size, final_size), run.known())
-        generations = 0
-        while (progress := (budget.nfev - begun) / allowance) < 1 and herd.step(progress):
-            generations += 1
-            if generations % 8 == 0 and self._spread(adaptive.points) < HERD_COLLAPSED:
-                break
-        return run.evaluate(adaptive.points[np.lexsort(adaptive.scores.T)[:1]])
+        return self._evolve(herd, begun, allowance, patience)
 
-    def _spread(self, points: FloatArray) -> float:
-        """Return the widest share of a range that points cover, once they are on the grids."""
-        space = self.space
-        return float(np.ptp(space.to_unit(space.encode(space.decode(points))), axis=0).max())
+    def cell_herd(self, allowance: float) -> None:
+        """Search the continuous variables near the best point, with the discrete ones held."""
+        run, space, leader = self.run, self.space, self.run.leader()
+        if allowance < 2 * HERD_FINAL_SIZE:
+            return
+        reach = np.where(space.continuous, CELL_REACH * units_at(run, leader.points[0]), 0.0)
+        box = space.clip(leader.points - reach)[0], space.clip(leader.points + reach)[0]
+        adaptive, begun = Adaptive(final_size=max(HERD_FINAL_SIZE, self.batch)), self.budget.nfev
+        pop_size = adaptive.choose_pop_size(
+            int(space.continuous.sum()), int(CELL_SIZING * allowance)
+        )
+        self._evolve(Herd(run, adaptive, max(pop_size, self.batch), leader, box), begun, allowance)
+
+    def _evolve(
+        self, herd: Herd, begun: int, allowance: float, patience: float = math.inf
+    ) -> Batch:
+        """Step a herd that was begun at this count of evaluations; see `herd`."""
+        budget, space, members = self.budget, self.space, herd.algorithm
+        cell, deadline, generations, repeats = b"", begun + patience, 0, 0
+        while (progress := (budget.nfev - begun) / allowance) < 1 and budget.nfev < deadline:
+            repeats = 0 if herd.step(progress) else repeats + 1
+            generations += 1
+            if repeats > HERD_REPEATS:
+                break
+            if patience < math.inf:
+                best = space.encode(space.decode(members.points[[best_index(members.scores)]]))
+                if cell != (cell := best[0, ~space.continuous].tobytes()):
+                    deadline = budget.nfev + patience
+            if generations % HERD_CHECK == 0:
+                on_grid = space.to_unit(space.encode(space.decode(members.points)))
+                if np.ptp(on_grid, axis=0).max() < HERD_COLLAPSED:
+                    break
+        return self.run.evaluate(members.points[[best_index(members.scores)]])

@@ -36,8 +36,6 @@ class Aim(NamedTuple):
     rival: Batch | None = None
     #: The length of the first step, as a share of the box.
     reach: float = 0.1
-    #: Look past ripples of this relative height at first; see `Noise`.
-    smoothing: float = 0.0
 
 
 def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> Batch:
@@ -82,7 +80,7 @@ def _can_start(at: Batch) -> bool:
 def _solve(frame: Frame, aim: Aim, watch: "_Watch") -> Batch:
     """Run the solver that suits the problem, and return its last point."""
     start = frame.best
-    noise = Noise(frame, start, aim.smoothing)
+    noise = Noise(frame, start)
     solver: Sqp | QuasiNewton
     if start.rows.shape[1] > 1:
         solver = Sqp(frame, start, aim.reach, noise)

@@ -46,6 +46,9 @@ class Polytope(NamedTuple):
 
         A `hessian` of one dimension is a diagonal.
         """
+        lowest = np.minimum(self.normals * self.low, self.normals * self.high).sum(axis=1)
+        if (self.gaps + lowest > 0).any():
+            return None
         if hessian.ndim == 1:
             solution = self._by_duality(gradient, hessian)
             worst = self.excess(solution.move).max(initial=0.0)

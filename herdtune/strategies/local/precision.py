@@ -30,17 +30,12 @@ class Noise:
     """The noise of each output in the course of a descent.
 
     It is taken to be proportional to the output's size, until a measurement shows otherwise.
-    With `smoothing`, it is at first taken to be that share of the size, whatever it really is:
-    the long difference steps that follow look past ripples (Kelley's implicit filtering).
     """
 
-    def __init__(self, frame: Frame, at: Batch, smoothing: float = 0.0) -> None:
-        self._frame, self._assumed = frame, bool(smoothing)
-        self.levels = (
-            smoothing * np.nan_to_num(np.abs(at.rows[0]), posinf=0.0)
-            if smoothing
-            else measure_noise(frame, at)
-        )
+    def __init__(self, frame: Frame, at: Batch) -> None:
+        self._frame = frame
+        #: The latest measurement; 0 for an output that is exact.
+        self.levels = measure_noise(frame, at)
         self._floors = np.zeros(len(self.levels))
         self._sizes: FloatArray | None = None
 
@@ -53,17 +48,19 @@ class Noise:
         """Return the noise where the outputs have these sizes. The first call is at the start."""
         if self._sizes is None:
             self._sizes = sizes
-        return np.maximum(self.levels * np.fmin(sizes / self._sizes, STALE), self._floors)
+        return np.maximum(
+            self.levels * np.where(sizes == self._sizes, 1, np.fmin(sizes / self._sizes, STALE)),
+            self._floors,
+        )
 
     def revise(self, at: Batch, sizes: FloatArray) -> bool:
         """Measure again if the outputs' sizes have changed; tell whether the noise has too."""
         expected = self.expect(sizes)
         changed = (expected * STALE < self.levels) | (expected >= STALE * self.levels)
-        if not (self._assumed or (changed & (self.levels > 0)).any()):
+        if not (changed & (self.levels > 0)).any():
             return False
         self.levels, self._sizes = measure_noise(self._frame, at), sizes
         self._floors = np.where(self.levels > ABSOLUTE * expected, self.levels, 0.0)
-        self._assumed = False
         return bool((np.maximum(self.levels / expected, expected / self.levels) > STALE).any())
 
 

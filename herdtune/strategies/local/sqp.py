@@ -31,7 +31,7 @@ ENTRY_MARGIN = 1e-2
 #: That search goes on while each step leaves at most this share of the violation.
 ENTRY_PACE = 0.99
 #: The first trust radius over `reach`, and the first curvature over gradient / radius.
-FIRST_RADIUS, FIRST_CURVATURE = 2.0, 0.3
+FIRST_RADIUS, FIRST_CURVATURE = 10.0, 0.3
 #: A step is accepted, fair or good if it gains this share of what the model predicts.
 ACCEPTED, FAIR, GOOD = 0.1, 0.25, 0.6
 #: The new radius over the length of a step that is rejected, less than fair, or good.
@@ -41,10 +41,10 @@ RADII, CORRECTIONS = 6, 3
 #: A correction aims this share of the violation further inside; more if the step had no value.
 OVERSHOOT, BLIND_OVERSHOOT = 0.1, 0.5
 #: A descent ends after so many iterations without a clear gain. A gain takes back half of one.
-STALLS = 3
+#: Outputs with more relative noise than `COARSE` get the second number.
+STALLS, COARSE_STALLS, COARSE = 3, 5, 1e-5
 #: The most iterations: so many, and so many more for each variable.
 ITERATIONS, ITERATIONS_EACH = 100, 10
-RELAXED_WEIGHTS = 0
 
 
 class _Merit(NamedTuple):
@@ -96,7 +96,8 @@ class Sqp:
         if not self._noise.revise(self.at, self._sizes()):
             self._stalls += 1
         self._central, self._radius = True, max(self._radius, 4 * steps.max())
-        return self._stalls < STALLS
+        coarse = (errors > COARSE * self._sizes()).any()
+        return self._stalls < (COARSE_STALLS if coarse else STALLS)
 
     def finish(self) -> None:
         """Step inside the constraints, if the descent has ended just outside."""
@@ -159,7 +160,7 @@ class Sqp:
                 self._radius = SHRINK * length
                 continue
             self.at, self._move = trial, made
-            if not relaxed or RELAXED_WEIGHTS:
+            if self._noise.exact or not relaxed:  # A relaxed step's multipliers magnify noise.
                 self._weights = self._planes.weights(solution.multipliers)
             if share > GOOD:
                 self._radius = min(max(self._radius, GROW * length), 1.0)
