@@ -5,6 +5,7 @@ tolerances are off, or it is started again. `compare` counts the evaluations and
 """
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
@@ -107,6 +108,81 @@ def restarted_slsqp(problem, maxfev, seed):
                 constraints=problem.constraints,
                 options={"maxiter": 200, "ftol": 1e-12},
             )
+
+
+def _box_shares(problem):
+    """Return the map from the unit cube onto the box: Powell's methods need even scales."""
+    return lambda shares: problem.lower + np.clip(shares, 0, 1) * (problem.upper - problem.lower)
+
+
+def restarted_cobyqa(problem, maxfev, seed):
+    """SciPy's COBYQA, from one random point after another."""
+    rng, point = np.random.default_rng(seed), _box_shares(problem)
+    constraints = [
+        optimize.NonlinearConstraint(lambda shares, c=c: c.fun(point(shares)), c.lb, c.ub)
+        for c in problem.constraints
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        while True:
+            optimize.minimize(
+                lambda shares: problem.fun(point(shares)),
+                rng.random(problem.dim),
+                method="COBYQA",
+                bounds=[(0, 1)] * problem.dim,
+                constraints=constraints,
+                options={"initial_tr_radius": 0.25},
+            )
+
+
+def _nlopt(algorithm, problem, maxfev, seed):
+    import nlopt
+
+    rng, point = np.random.default_rng(seed), _box_shares(problem)
+    endings = []
+
+    def guarded(function, shares):
+        try:
+            return function(point(shares))
+        except BaseException as ending:  # NLopt would turn it into an error of its own.
+            endings.append(ending)
+            solver.force_stop()
+            return 0.0
+
+    def margins(x):
+        equalities = problem.equalities(x)
+        bands = np.concatenate([equalities, -equalities]) - problem.eq_tol
+        return np.nan_to_num(
+            np.concatenate([problem.inequalities(x), bands]), nan=1e30, posinf=1e30
+        )
+
+    def fill(result, shares, _):
+        result[:] = guarded(margins, shares)
+
+    solver = nlopt.opt(getattr(nlopt, algorithm), problem.dim)
+    solver.set_min_objective(lambda shares, _: guarded(problem.fun, shares))
+    solver.set_lower_bounds(0.0)
+    solver.set_upper_bounds(1.0)
+    solver.set_initial_step(0.25)
+    solver.set_xtol_abs(1e-6)
+    if problem.constraints:
+        solver.add_inequality_mconstraint(
+            fill, np.zeros(len(margins(point(rng.random(problem.dim)))))
+        )
+    while not endings:
+        with suppress(nlopt.ForcedStop, nlopt.RoundoffLimited, nlopt.runtime_error):
+            solver.optimize(rng.random(problem.dim))
+    raise endings[0]
+
+
+def restarted_cobyla(problem, maxfev, seed):
+    """NLopt's COBYLA, from one random point after another."""
+    _nlopt("LN_COBYLA", problem, maxfev, seed)
+
+
+def restarted_bobyqa(problem, maxfev, seed):
+    """NLopt's BOBYQA, from one random point after another."""
+    _nlopt("LN_BOBYQA", problem, maxfev, seed)
 
 
 def isres(problem, maxfev, seed):

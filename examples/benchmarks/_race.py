@@ -1,6 +1,6 @@
 """What the races share: their problems, and `compare` with the peers' runs kept on disk."""
 
-import pickle
+import sys
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from herdtune.benchmarks import Comparison, Problem, cec2017, compare
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from _cache import Cache
 
 RESULTS = Path("results")
 #: An error this small counts as none, and ends a run.
@@ -30,7 +33,8 @@ def bbob(dim, instances, functions=range(1, 25)):
             function = ioh.get_problem(number, instance, dim)
             name = f"bbob f{number} i{instance} d{dim}"
             fun = partial(_in_batches, function)
-            problems.append(Problem(name, fun, [(-5, 5)] * dim, f_best=function.optimum.y))
+            best = {"f_best": function.optimum.y, "x_best": function.optimum.x}
+            problems.append(Problem(name, fun, [(-5, 5)] * dim, **best))
     return problems
 
 
@@ -55,35 +59,47 @@ class _Solved(Exception):
 def _until(goal, peer, problem, maxfev, seed):
     def fun(x):
         values = problem.fun(x)
-        if (values if x.ndim == 1 else values.min()) <= goal:
+        if np.any(low := values <= goal) and np.any(low & (problem.violation(x) == 0)):
             raise _Solved
         return values
 
     with suppress(_Solved):
-        peer(Problem(problem.name, fun, problem.bounds), maxfev, seed)
+        peer(with_outputs(problem, problem.name, fun), maxfev, seed)
 
 
-def _one(label, solver, problem, maxfev, runs, seed):
-    if problem.f_best is not None and not problem.constraints:
-        goal = problem.f_best + SOLVED / 2
+def with_outputs(problem, name, fun, wrap=lambda constraint: constraint, **options):
+    """Return a problem with another objective, and with `wrap` around each kind of constraint."""
+    kinds = [constraint.lb for constraint in problem.constraints]
+    return Problem(
+        name,
+        fun,
+        problem.bounds,
+        ineq=wrap(problem.inequalities) if -np.inf in kinds else None,
+        eq=wrap(problem.equalities) if 0 in kinds else None,
+        eq_tol=problem.eq_tol,
+        **options,
+    )
+
+
+def solved(problem):
+    """Return the value at which a run may end, or None if it is to use its budget."""
+    return None if problem.f_best is None or problem.constraints else problem.f_best + SOLVED / 2
+
+
+def _one(label, solver, problem, maxfev, runs, seed, goal):
+    if goal is not None:
         solver = partial(_until, goal, solver) if callable(solver) else {**solver, "target": goal}
     return compare({label: solver}, [problem], maxfev=maxfev, runs=runs, rng=seed)
 
 
-def race(ours, peers, problems, *, maxfev, runs, seed, keep=True):
+def race(ours, peers, problems, *, maxfev, runs, seed, keep=True, goal=solved):
     """Compare our methods with the peers. If `keep`, a peer's runs are made only once."""
-    parts = []
+    parts, cache = [], Cache(RESULTS / "peers" if keep else None)
     for problem in problems:
-        parts += [_one(*item, problem, maxfev, runs, seed) for item in ours.items()]
+        parts += [_one(*item, problem, maxfev, runs, seed, goal(problem)) for item in ours.items()]
         for label, peer in peers.items():
-            file = RESULTS / "peers" / f"{label} {problem.name} {maxfev} {runs} {seed}.pickle"
-            if keep and file.exists():
-                parts.append(pickle.loads(file.read_bytes()))
-                continue
-            parts.append(_one(label, peer, problem, maxfev, runs, seed))
-            if keep:
-                file.parent.mkdir(parents=True, exist_ok=True)
-                file.write_bytes(pickle.dumps(parts[-1]))
+            make = partial(_one, label, peer, problem, maxfev, runs, seed, goal(problem))
+            parts.append(cache.get([label, problem.name, maxfev, runs, seed], make))
     comparison = Comparison.join(parts).with_floor(SOLVED)
     crashes = comparison.to_frame().query("crash != ''")
     if len(crashes):

@@ -19,7 +19,7 @@ def without(stage):
 VARIANTS = {
     "auto": {"method": "auto"},
     "no local search": {"method": "auto", "polish": False},
-    **{f"no {stage}": without(stage) for stage in ["axes", "restarts", "cloud", "herd"]},
+    **{f"no {stage}": without(stage) for stage in ["axes", "restarts", "cma", "herd"]},
 }
 
 

@@ -21,9 +21,11 @@ OURS = {"auto": {"method": "auto"}, "adaptive": {"method": "adaptive"}}
 
 def on_bbob(options):
     problems = bbob(options.dim, options.instances)[: options.limit]
-    comparison = run(OURS, _peers.UNCONSTRAINED, problems, options, runs=1)
+    ours, peers = ({"auto": OURS["auto"]}, {}) if options.alone else (OURS, _peers.UNCONSTRAINED)
+    comparison = run(ours, peers, problems, options, runs=1)
     shares = target_shares(comparison)
-    shares["best peer"] = shares[list(_peers.UNCONSTRAINED)].max(axis=1)
+    if peers:
+        shares["best peer"] = shares[list(_peers.UNCONSTRAINED)].max(axis=1)
     shares.loc["mean"] = shares.mean()
     print(shares.round(3).to_string())
     ax = plots.targets_reached(comparison)
@@ -82,6 +84,7 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=3, help="on each CEC problem")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--data", default="generated", help="see cec2017_constrained")
+    parser.add_argument("--alone", action="store_true", help="on BBOB, run only the default")
     parser.add_argument("--smoke", action="store_true", help="a tiny run, to check the script")
     options = parser.parse_args()
     options.limit = None
