@@ -12,7 +12,7 @@ from herdtune.algorithms.base import Algorithm
 
 
 class CMA(Algorithm):
-    """A Gaussian cloud that learns its own shape and size, in shares of the box.
+    """A normal distribution that learns its own shape and size, in shares of the box.
 
     Parameters
     ----------
@@ -68,7 +68,7 @@ class CMA(Algorithm):
         self.tell(points, scores)
 
     def ask(self, progress: float) -> FloatArray:
-        # Mirrored pairs cancel where selection is blind, which shrinks the cloud on rough ground
+        # Mirrored pairs cancel where selection is blind, which shrinks sigma on rough ground
         # in half the generations. That is a bias (Brockhoff et al., 2010), and here a wanted one.
         half = self.rng.standard_normal((self.pop_size // 2, self.dim))
         self._normal = np.concatenate([half, -half])
@@ -110,7 +110,7 @@ class CMA(Algorithm):
             self._decompose()
 
     def _decompose(self) -> None:
-        """Find the symmetric square root of the covariance, and the cloud's extreme axes."""
+        """Find the symmetric square root of the covariance, and its longest and shortest axes."""
         if self._full:
             variances, axes = np.linalg.eigh(self._covariance)
             lengths = np.sqrt(np.maximum(variances, variances[-1] * 1e-18))
@@ -128,7 +128,7 @@ class CMA(Algorithm):
 
     @property
     def collapsed(self) -> bool:
-        """Whether the cloud has become too small or thin to go on, or lies on level ground."""
+        """Whether the distribution is too small or thin to go on, or lies on level ground."""
         level = self.scores[0].tolist() == self.scores[self.pop_size * 3 // 4].tolist()
         return level or not (self.radius > 1e-13 and self._longest < 1e8 * self._shortest)
 

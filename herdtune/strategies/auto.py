@@ -17,7 +17,7 @@ from herdtune.strategies.stages import LARGEST_SAMPLE, Stages
 
 #: A budget is too small for descents alone up to so many evaluations a variable, and in all.
 SMALL_EACH, SMALL_BUDGET = 25, 150
-#: The surrogate takes it, unless there are more variables than this: its arrays would be too large.
+#: The surrogate takes it, unless a range spans many decades or there are more variables than this.
 SMALL_DIM = 10_000
 #: The surrogate leaves half of it to a descent if that buys so many gradients.
 FEW_GRADIENTS = 3
@@ -47,8 +47,8 @@ GRID_PATIENCE, GRID_PATIENCE_SHARE, GRID_WALK = 35, 0.15, 40
 CELL_EACH, CELL_SHARE = 200, 0.25
 #: Stages run side by side once `concurrency` has room for so many gradients.
 SIDE_BY_SIDE = 1.5
-#: The share of the workers that descents then get, without constraints and with them.
-DESCENT_WORKERS, CONSTRAINED_DESCENT_WORKERS = 0.45, 0.75
+#: The most of the workers that descents then get, if that leaves room for more than one.
+DESCENT_WORKERS = 0.7
 #: The share of a round that is then left for the last descent, which cannot use many workers.
 SIDE_POLISH_SHARE = 0.15
 
@@ -69,7 +69,8 @@ class Auto(Strategy):
     def search(self, run: Run, pop_size: int | None, polish: bool) -> None:
         stages = self.stages(run, pop_size, polish)
         dim, budget, open_ended = stages.dim, run.budget, run.limits.open_ended
-        small = budget.remaining <= min(SMALL_EACH * dim, SMALL_BUDGET) and dim <= SMALL_DIM
+        small = budget.remaining <= min(SMALL_EACH * dim, SMALL_BUDGET)
+        small = small and dim <= SMALL_DIM and not stages.decades
         wide = polish and not small and (run.concurrency or 0) >= SIDE_BY_SIDE * (dim + 1)
         starts = []
         if small:
@@ -141,8 +142,8 @@ def _round(stages: Stages, size: int) -> None:
         _search_grid(stages, size, end - reserve)
     else:
         if run.evaluator.constrained:
-            least = min(CONSTRAINED_RESTART_EACH * stages.dim, size - reserve)
-            stages.restarts(max(CONSTRAINED_RESTART_SHARE * size, least))
+            fewest = min(CONSTRAINED_RESTART_EACH * stages.dim, size - reserve)
+            stages.restarts(max(CONSTRAINED_RESTART_SHARE * size, fewest))
         else:
             stages.restarts(RESTART_SHARE * size)
         found = _evolve(stages, size, end, reserve)
@@ -180,11 +181,10 @@ def _round_side_by_side(stages: Stages, size: int, starts: list[Batch]) -> None:
     """
     run, budget, workers = stages.run, stages.budget, stages.run.concurrency or 0
     end, gradient = budget.nfev + size, stages.dim + 1
-    share = CONSTRAINED_DESCENT_WORKERS if run.evaluator.constrained else DESCENT_WORKERS
-    n_descents = max(1, round(share * workers / gradient))
-    stages.batch = max(
-        workers - n_descents * (gradient + min(len(LADDER), gradient)), gradient // 2
-    )
+    # BFGS takes a gradient and a line search at once; SQP takes a gradient or a step, in turns.
+    width = gradient / 2 if run.evaluator.constrained else gradient + min(len(LADDER), gradient)
+    n_descents = max(1, int(DESCENT_WORKERS * workers / width))
+    stages.batch = max(int(workers - n_descents * width), gradient // 2)
 
     def descents(first: bool) -> None:
         if first:
