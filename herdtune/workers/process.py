@@ -42,6 +42,8 @@ class Process:
         with _starting:
             self._executor.submit(int)  # loky starts its process with the first task
             [self._process] = self._executor._processes.values()
+        self._results = self._executor._result_queue._writer
+        self._results.close = _one_at_a_time(self._results.close)  # loky's thread closes it too
         watchdog.watch(self._process.pid)
         self._stopping = threading.Lock()
         self._stopped = False
@@ -81,7 +83,7 @@ class Process:
             watchdog.kill_tree(self._process.pid)
             watchdog.unwatch(self._process.pid)
             # Or loky would wait for ever for the rest of a result that was half sent.
-            self._executor._result_queue._writer.close()
+            self._results.close()
             self._executor.shutdown(kill_workers=True)
 
     def _call(self, timeout: float | None, function: Callable[..., Any], *args: Any) -> Any:
@@ -106,6 +108,16 @@ class Process:
         seconds = time.perf_counter() - started
         self.stop()
         raise TaskLost("crash", f"Its worker process died{_how(self._process.exitcode)}.", seconds)
+
+
+def _one_at_a_time(function: Callable[[], None]) -> Callable[[], None]:
+    lock = threading.Lock()
+
+    def locked() -> None:
+        with lock:
+            function()
+
+    return locked
 
 
 def _how(exit_code: int | None) -> str:
