@@ -17,6 +17,7 @@ from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
+from herdtune.strategies.fronts import search_front
 from herdtune.strategies.noisy import search_noisy
 from herdtune.strategies.polish import then_polish
 from herdtune.strategies.surrogate import Surrogate
@@ -90,6 +91,10 @@ class Plan:
             search_noisy(run, search, auto=auto, pop_size=self.pop_size, polish=self.polish)
         else:
             self._search(run, self.polish)
+
+    def for_front(self, run: Run) -> None:
+        """Search a run that has several objectives."""
+        search_front(run, self.method, self.pop_size, self.polish)
 
     def _search(self, run: Run, polish: bool) -> None:
         method = self.method

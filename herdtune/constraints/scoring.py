@@ -16,6 +16,7 @@ class Scorer:
 
     Each constraint's violation is divided by its typical size in the first batches, so that
     constraints in different units have an equal say. With ``scaled=False`` they keep their units.
+    Further objectives, which follow the first, count as constraints that always hold.
     """
 
     #: A scale is final once it rests on a batch of this many points.
@@ -23,7 +24,7 @@ class Scorer:
 
     def __init__(self, eq_tol: float, scaled: bool) -> None:
         self.eq_tol = eq_tol
-        self.n_equalities = 0
+        self.n_objectives, self.n_equalities = 1, 0
         self.scales = np.ones(0)
         #: Which constraint columns are guards.
         self.guarded: BoolArray = np.zeros(0, dtype=bool)
@@ -31,15 +32,19 @@ class Scorer:
         self._open: list[int] = []
 
     def calibrate(
-        self, rows: FloatArray, n_equalities: int, guarded: BoolArray | None = None
+        self,
+        rows: FloatArray,
+        n_equalities: int,
+        guarded: BoolArray | None = None,
+        n_objectives: int = 1,
     ) -> bool:
         """Learn the layout and the scales from new rows; tell whether old scores are now stale."""
         count = rows.shape[1] - 1
         if count > len(self.scales):
-            self.n_equalities = n_equalities
+            self.n_objectives, self.n_equalities = n_objectives, n_equalities
             self.scales = np.ones(count)
             self.guarded = np.zeros(count, dtype=bool) if guarded is None else guarded
-            self._open = list(range(count)) if self._scaled else []
+            self._open = list(range(n_objectives - 1, count)) if self._scaled else []
         stale = False
         for column in self._open.copy():
             sizes = np.abs(rows[:, 1 + column])
@@ -57,6 +62,8 @@ class Scorer:
             equalities = excess[:, -self.n_equalities :]
             equalities[:] = np.abs(equalities) - self.eq_tol
         excess[np.isnan(excess)] = np.inf
+        if self.n_objectives > 1:
+            excess[:, : self.n_objectives - 1] = 0.0
         return np.maximum(excess, 0.0, out=excess)
 
     def refused(self, rows: FloatArray) -> BoolArray:
@@ -97,6 +104,6 @@ class Scorer:
         total = shares.sum(axis=1)
         violations = np.maximum(total, LEAST_VIOLATION)
         violations = np.where(known.all(axis=1), violations, PARTLY_KNOWN * (1 + total))
-        violations[~known.any(axis=1)] = np.inf
+        violations[~known[:, self.n_objectives - 1 :].any(axis=1)] = np.inf
         by_guards = REFUSED * (1 + (excess / self.scales)[:, self.guarded].sum(axis=1))
         return np.column_stack([values, np.where(self.refused(rows), by_guards, violations)])

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.constraints.ranking import VALUE
+from herdtune.constraints.ranking import VALUE, VIOLATION
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.batch import Batch, best_index, is_better
 from herdtune.engine.budget import Budget
 from herdtune.engine.cache import Cache
 from herdtune.engine.evaluator import Evaluator
+from herdtune.engine.front import Front
 from herdtune.space.space import Space
 
 #: Finite spaces up to this size are remembered whole, so that their end is noticed.
@@ -47,7 +48,9 @@ class Archive:
         self.best: Best | None = None
         #: The best point's largest violation, in the constraint's own units.
         self.maxcv = 0.0
-        #: The generation in which the best point was found.
+        #: With several objectives, the best points. `best` then goes by the first objective.
+        self.front = Front()
+        #: The generation in which the best point, or the front's newest, was found.
         self.improved_at = 0
         #: Whether only `believe` may change the best point.
         self.pinned = False
@@ -92,6 +95,10 @@ class Archive:
             ):
                 self._set_best(Best(values[index].copy(), rows[index].copy(), violation, value))
                 self.improved_at = self._budget.generation
+        if (count := self._scorer.n_objectives) > 1:
+            feasible = np.flatnonzero(scores[:, VIOLATION] == 0)
+            if len(feasible) and self.front.add(values[feasible], rows[feasible], count):
+                self.improved_at = self._budget.generation
         return scores
 
     def believe(self, values: FloatArray, row: FloatArray, stderr: float) -> None:
@@ -117,7 +124,9 @@ class Archive:
 
     def _calibrate(self, rows: FloatArray) -> None:
         evaluator = self._evaluator
-        stale = self._scorer.calibrate(rows, evaluator.n_equalities, evaluator.guarded)
+        stale = self._scorer.calibrate(
+            rows, evaluator.n_equalities, evaluator.guarded, evaluator.n_objectives
+        )
         if self.best is not None and (stale or len(self.best.row) < self.width):
             widened = self.widen(self.best.row[None])
             value, violation = self._scorer(widened)[0].tolist()

@@ -16,8 +16,13 @@ class Evaluator(ABC):
     The result for one candidate is a *row*: the value to minimise, then the inequalities
     (``g <= 0`` holds), then the equalities. A failure is a row of NaN, which may be of width 1 as
     long as the true width is unknown.
+
+    With several objectives, the others stand between the value and the inequalities. If any of
+    them is not finite, all are NaN.
     """
 
+    #: How many of the first columns are objectives; known once a row has its full width.
+    n_objectives = 1
     #: Whether rows have constraint columns.
     constrained = False
     #: Whether any of them is an equality.
@@ -32,7 +37,7 @@ class Evaluator(ABC):
     vectorized = False
     #: Whether `screen` says by how much an inadmissible candidate fails.
     has_guards = False
-    #: Which constraint columns `screen` fills; None if none.
+    #: Which columns after the first `screen` fills; None if none.
     guarded: BoolArray | None = None
     #: Whether the last call of `evaluate` got all its results from the checkpoint. It matters only
     #: if submitted candidates are stored before they are asked for.
