@@ -1,31 +1,25 @@
 """Judge proposals by what the models expect of them."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import log_ndtr
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.strategies.surrogate.cube import Cube
+from herdtune.strategies.surrogate.improvement import BestValue, Undominated
 from herdtune.strategies.surrogate.process import Forecast, GaussianProcess
 from herdtune.strategies.surrogate.warping import warp_constraints, warp_values
 
 
-def log_expected_improvement(gain: FloatArray, deviation: FloatArray) -> FloatArray:
-    """Return log E[max(0, N(gain, deviation²))], without underflow (Ament et al., 2023)."""
-    z = np.clip(gain / deviation, -1e6, 1e6)
-    size = np.abs(z)
-    log_tail = np.log1p(-size * (np.pi / 2) ** 0.5 * erfcx(size / 2**0.5))
-    log_tail -= (z**2 + np.log(2 * np.pi)) / 2
-    return np.log(deviation) + np.where(z > 0, np.log(size + np.exp(log_tail) + 1e-300), log_tail)
-
-
 class Advisor:
-    """Models of the objective and the constraints, and the merit that they give a position.
+    """Models of the objectives and the constraints, and the merit that they give a position.
 
     Merit is the logarithm of a product: the expected improvement, the probability that the
     constraints hold (Gardner et al., 2014), and a discount for crowding evaluated points. Without
     the discount a search spends its budget on near copies of the first good point that it finds.
+    With several objectives, the improvement is that of the hypervolume.
     """
 
     #: The distance, in length scales, within which the discount applies when a search begins.
@@ -43,10 +37,11 @@ class Advisor:
     def __init__(
         self, cube: Cube, derived: Callable[[FloatArray], FloatArray] | None = None
     ) -> None:
-        """`derived` gives one more coordinate of each position, for the objective's model."""
+        """`derived` gives one more coordinate of each position, for the objectives' models."""
         self._derived, self._dim = derived, len(cube.unordered)
         unordered = cube.unordered if derived is None else np.append(cube.unordered, False)
-        self.objective = GaussianProcess(unordered, cube.active_dim, self.PESSIMISM)
+        self._new_model = partial(GaussianProcess, unordered, cube.active_dim, self.PESSIMISM)
+        self._models: list[GaussianProcess] = []
         # One kernel for all constraints, so that a hundred cost little more than one.
         self._constraints = GaussianProcess(cube.unordered, cube.active_dim)
         #: Gives a further term of the merit of positions, such as for what they cost.
@@ -54,8 +49,8 @@ class Advisor:
 
     @property
     def lengths(self) -> FloatArray:
-        """The objective's length scale along each coordinate of the cube."""
-        return self.objective.lengths[: self._dim]
+        """The shortest length scale of any objective along each coordinate of the cube."""
+        return np.min([model.lengths[: self._dim] for model in self._models], axis=0)
 
     def learn(
         self,
@@ -64,25 +59,29 @@ class Advisor:
         feasible: BoolArray,
         n_equalities: int,
         progress: float,
+        n_objectives: int = 1,
     ) -> None:
         """Fit the models to evaluated positions, which come best first."""
-        values = warp_values(rows[:, 0])
-        self.objective.fit(self._inputs(positions), values[:, None])
-        self._to_beat = values[feasible].min() if feasible.any() else values[0]
+        values = np.column_stack([warp_values(column) for column in rows.T[:n_objectives]])
+        self._models += [self._new_model() for _ in range(len(self._models), n_objectives)]
+        for model, column in zip(self._models, values.T, strict=True):
+            model.fit(self._inputs(positions), column[:, None])
+        best = values[feasible] if feasible.any() else values[:1]
+        self._to_beat = Undominated.of(best) if n_objectives > 1 else BestValue(best.min())
         self._radius = self.CROWDING_RADIUS * max(1 - progress / self.CROWDING_UNTIL, 1e-3)
-        self._n_inequalities = rows.shape[1] - 1 - n_equalities
-        self._constrained = rows.shape[1] > 1
+        self._n_inequalities = rows.shape[1] - n_objectives - n_equalities
+        self._constrained = rows.shape[1] > n_objectives
         # An equality hardly ever holds by chance, so the objective cannot wait for that.
         self._seeks_feasibility = self._constrained and not (feasible.any() or n_equalities)
         if self._constrained:
             # Most failures say nothing of the constraints, but some model must warn of them.
             kept = np.isfinite(rows).any(axis=1) | self._seeks_feasibility
-            self._constraints.fit(positions[kept], warp_constraints(rows[kept, 1:]))
+            self._constraints.fit(positions[kept], warp_constraints(rows[kept, n_objectives:]))
 
     def merit(self, positions: FloatArray) -> FloatArray:
         """Return how much each position is worth evaluating."""
-        forecast = self.objective.predict(self._inputs(positions))
-        promise = self._promise(forecast, self._to_beat)
+        inputs = self._inputs(positions)
+        promise = self._promise([model.predict(inputs) for model in self._models], self._to_beat)
         return promise + self._feasibility(positions) + self.preference(positions)
 
     def choose(
@@ -95,22 +94,22 @@ class Advisor:
         given = 0 if pending is None else len(pending)
         positions = positions if pending is None else np.vstack([pending, positions])
         inputs = self._inputs(positions)
-        forecast, to_beat = self.objective.predict(inputs), self._to_beat
+        forecasts, to_beat = [model.predict(inputs) for model in self._models], self._to_beat
         feasibility, preference = self._feasibility(positions), self.preference(positions)
         left = np.ones(len(positions), dtype=bool)
         picks: list[int] = []
         while len(picks) < given + count and left.any():
             if (pick := len(picks)) >= given:
-                merit = self._promise(forecast, to_beat) + feasibility + preference
+                merit = self._promise(forecasts, to_beat) + feasibility + preference
                 pick = int(np.flatnonzero(left)[merit[left].argmax()])
             picks.append(pick)
             left[pick] = False
-            distances = self.objective.distances(inputs, inputs[pick, None])[:, 0]
-            forecast = forecast._replace(clearance=np.minimum(forecast.clearance, distances))
-            if len(picks) <= self.BELIEVED:
-                forecast = self._believing(forecast, pick, distances)
+            forecasts = [
+                _after(model, forecast, inputs, pick, believed=len(picks) <= self.BELIEVED)
+                for model, forecast in zip(self._models, forecasts, strict=True)
+            ]
             if feasibility[pick] > np.log(0.5):
-                to_beat = min(to_beat, forecast.mean[pick, 0])
+                to_beat = to_beat.including(np.array([own.mean[pick, 0] for own in forecasts]))
         return positions[picks[given:]]
 
     def _inputs(self, positions: FloatArray) -> FloatArray:
@@ -118,22 +117,15 @@ class Advisor:
             return positions
         return np.column_stack([positions, self._derived(positions)])
 
-    def _believing(self, forecast: Forecast, pick: int, distances: FloatArray) -> Forecast:
-        """Return the forecast after the position `pick` is observed to equal its mean."""
-        explained, variance = forecast.explained, forecast.variance
-        covariance = self.objective.kernel(distances) - explained @ explained[pick]
-        column = covariance / np.sqrt(max(variance[pick], 0.0) + 1e-6)
-        return forecast._replace(
-            explained=np.column_stack([explained, column]), variance=variance - column**2
-        )
-
-    def _promise(self, forecast: Forecast, to_beat: float) -> FloatArray:
+    def _promise(self, forecasts: list[Forecast], to_beat: BestValue | Undominated) -> FloatArray:
         """Return the part of the merit that does not depend on the constraints."""
-        crowding = self.STEEPNESS * np.log(np.minimum(forecast.clearance / self._radius, 1.0))
+        clearance = np.max([forecast.clearance for forecast in forecasts], axis=0)
+        crowding = self.STEEPNESS * np.log(np.minimum(clearance / self._radius, 1.0))
         if self._seeks_feasibility:
             return crowding
-        deviation = self.objective.deviation(forecast.variance)[:, 0]
-        return crowding + log_expected_improvement(to_beat - forecast.mean[:, 0], deviation)
+        pairs = zip(self._models, forecasts, strict=True)
+        deviation = np.hstack([model.deviation(forecast.variance) for model, forecast in pairs])
+        return crowding + to_beat.log_gain(np.hstack([own.mean for own in forecasts]), deviation)
 
     def _feasibility(self, positions: FloatArray) -> FloatArray:
         """Return the log probability that inequalities hold, less a charge for equalities."""
@@ -143,3 +135,19 @@ class Advisor:
         z = forecast.mean / self._constraints.deviation(forecast.variance)
         inequalities, equalities = np.hsplit(z, [self._n_inequalities])
         return log_ndtr(-inequalities).sum(axis=1) - (equalities**2).sum(axis=1) / 2
+
+
+def _after(
+    model: GaussianProcess, forecast: Forecast, inputs: FloatArray, pick: int, believed: bool
+) -> Forecast:
+    """Return the forecast after the input `pick` is taken and, if `believed`, equals its mean."""
+    distances = model.distances(inputs, inputs[pick, None])[:, 0]
+    forecast = forecast._replace(clearance=np.minimum(forecast.clearance, distances))
+    if not believed:
+        return forecast
+    explained, variance = forecast.explained, forecast.variance
+    covariance = model.kernel(distances) - explained @ explained[pick]
+    column = covariance / np.sqrt(max(variance[pick], 0.0) + 1e-6)
+    return forecast._replace(
+        explained=np.column_stack([explained, column]), variance=variance - column**2
+    )

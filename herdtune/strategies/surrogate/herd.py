@@ -7,12 +7,13 @@ import numpy as np
 
 from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray, IntArray
-from herdtune.constraints.ranking import VALUE, VIOLATION
+from herdtune.constraints.ranking import VIOLATION
 from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Batch, Run, Ticket
 from herdtune.strategies.surrogate.advisor import Advisor
 from herdtune.strategies.surrogate.cube import Cube
-from herdtune.strategies.surrogate.moves import newton_step, wander
+from herdtune.strategies.surrogate.dominance import by_dominance
+from herdtune.strategies.surrogate.moves import blend, newton_step, wander
 
 
 class GuidedHerd:
@@ -119,26 +120,38 @@ class GuidedHerd:
         return self._positions, self._rows, pending
 
     def _order(self) -> IntArray:
-        return self._ranking.order(self._run.rescore(self._rows))
+        return self._rank(self._rows, self._run.rescore(self._rows))[0]
+
+    def _rank(self, rows: FloatArray, scores: FloatArray) -> tuple[IntArray, int]:
+        """Return the order of some rows, and how many at its head make up a Pareto front."""
+        order, n_objectives = self._ranking.order(scores), self._run.scorer.n_objectives
+        if n_objectives == 1 or not (feasible := scores[order, VIOLATION] == 0).any():
+            return order, 0
+        within, size = by_dominance(rows[order[feasible], :n_objectives])
+        return np.append(order[feasible][within], order[~feasible]), size
 
     def _choose(self, count: int) -> FloatArray:
         """Return up to `count` proposals that the models favour."""
         run, cube, advisor = self._run, self._cube, self._advisor
         positions, rows, pending = self._observed()
         scores = run.rescore(rows)
-        order = self._ranking.order(scores)
-        feasible, n_equalities = scores[:, VIOLATION] == 0, run.scorer.n_equalities
+        order, on_front = self._rank(rows, scores)
+        feasible = scores[:, VIOLATION] == 0
+        n_objectives, n_equalities = run.scorer.n_objectives, run.scorer.n_equalities
         if not np.isfinite(rows[:, 0]).any():
             if not np.isfinite(rows).any():
                 return positions[:0]
             # Until a point has a value, the violation stands in for it.
-            rows, n_equalities = scores[:, [VIOLATION]], 0
+            rows, n_objectives, n_equalities = scores[:, [VIOLATION]], 1, 0
             order, feasible = rows[:, 0].argsort(kind="stable"), np.ones_like(feasible)
-        positions = positions[order]
-        advisor.learn(positions, rows[order], feasible[order], n_equalities, self._progress)
+        positions, rows, feasible = positions[order], rows[order], feasible[order]
+        advisor.learn(positions, rows, feasible, n_equalities, self._progress, n_objectives)
 
         size, reach = self.PROPOSALS + 4 * count, np.minimum(advisor.lengths, 1.0) / 2
-        near = wander(cube, positions[: self.LEADERS], reach, size, run.rng)
+        leaders = positions[: max(self.LEADERS, on_front)]
+        if on_front:  # No point of a front is better than another, and gaps lie between them.
+            leaders = blend(cube, leaders, size := 2 * size, run.rng)
+        near = wander(cube, leaders, reach, size, run.rng)
         pool = np.vstack([near, cube.latin_hypercube(size, run.rng)])
         merit = advisor.merit(pool)
         favourites = pool[np.argsort(-merit, kind="stable")[: self.LEADERS]]
@@ -162,9 +175,9 @@ class GuidedHerd:
             return self._positions[:0]
         positions, rows = self._positions[usable], self._rows[usable]
         scores = scorer(rows)
-        to_beat = scores[scores[:, VIOLATION] == 0, VALUE].min(initial=np.inf)
+        values = rows[:, : scorer.n_objectives]
         due = scorer.excess(rows)[:, -scorer.n_equalities :].any(axis=1)
-        due &= scores[:, VALUE] < to_beat
+        due &= (values[:, None] < values[scores[:, VIOLATION] == 0]).any(axis=2).all(axis=1)
         due[:-recent] = False
         if not due.any():
             return positions[:0]

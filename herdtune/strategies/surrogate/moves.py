@@ -29,6 +29,13 @@ def wander(
     return cube.snap(np.where(draws <= share, moved, starts))
 
 
+def blend(cube: Cube, parents: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+    """Return `count` positions, of which about half are `parents` and half lie between two."""
+    ones, others = parents[rng.integers(len(parents), size=(2, count))]
+    shares = rng.random((count, 1)) * (rng.random((count, 1)) < 0.5)
+    return np.where(cube.unordered, ones, ones + shares * (others - ones))
+
+
 def newton_step(cube: Cube, positions: FloatArray, errors: FloatArray, index: int) -> FloatArray:
     """Move one position to where its equalities would hold, were they linear.
 

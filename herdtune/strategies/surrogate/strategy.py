@@ -16,7 +16,8 @@ class Surrogate(Strategy):
     This is Bayesian optimisation, for budgets of tens to hundreds of costly evaluations.
     ``pop_size`` is the number of points evaluated in each generation. By default it is 2, and
     grows by 2 with every 50 evaluations, up to 32. With ``concurrency``, a generation is proposed
-    while earlier ones are still being evaluated.
+    while earlier ones are still being evaluated. With several objectives, each has a process of
+    its own, and the points are picked that should add the most hypervolume to the front.
 
     Parameters
     ----------
