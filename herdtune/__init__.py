@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from herdtune.algorithms.base import Algorithm
     from herdtune.checkpoints.reader import read_checkpoint
+    from herdtune.constraints.limit import Limit
     from herdtune.constraints.ranking import Penalty
     from herdtune.methods import METHODS
     from herdtune.optimize.minimize import minimize_herd
+    from herdtune.optimize.pareto import pareto_herd
     from herdtune.optimize.scipy_adapter import scipy_method
     from herdtune.search import EarlyStopping, HerdSearchCV, ScoreConstraint
     from herdtune.space import Categorical, Integer, Real
@@ -20,10 +22,12 @@ __all__ = [
     "EarlyStopping",
     "HerdSearchCV",
     "Integer",
+    "Limit",
     "Penalty",
     "Real",
     "ScoreConstraint",
     "minimize_herd",
+    "pareto_herd",
     "read_checkpoint",
     "scipy_method",
 ]
@@ -36,10 +40,12 @@ _HOMES = {
     "EarlyStopping": "search",
     "HerdSearchCV": "search",
     "Integer": "space",
+    "Limit": "constraints.limit",
     "Penalty": "constraints.ranking",
     "Real": "space",
     "ScoreConstraint": "search",
     "minimize_herd": "optimize.minimize",
+    "pareto_herd": "optimize.pareto",
     "read_checkpoint": "checkpoints.reader",
     "scipy_method": "optimize.scipy_adapter",
 }

@@ -40,6 +40,7 @@ class Journal:
 
     def __init__(self, file: CheckpointFile, space: Space, problem: Problem) -> None:
         self._file, self._n_variables = file, len(space.dimensions)
+        self.path = file.path
         self._meta, entries = file.read()
         self._count = self._count_at_start = len(entries)
         self._records: dict[bytes, dict[int, str]] = {}
@@ -115,6 +116,22 @@ class Journal:
                 if (point := translate(stored) if translate else stored) is not None:
                     self._records.setdefault(point, {})[fold] = record
                     self._first_ids.setdefault(point, number)
+
+    def records(self) -> Iterator[Any]:
+        """Yield the records of the stored evaluations in the present space."""
+        return (json.loads(r) for folds in self._records.values() for r in folds.values())
+
+    def keep(self, wanted: Callable[[Any], bool]) -> list[Any]:
+        """Before `begin`, have the run pass over the records that are not wanted; return those."""
+        others = []
+        for point, folds in list(self._records.items()):
+            for fold, text in list(folds.items()):
+                if not wanted(record := json.loads(text)):
+                    others.append(record)
+                    del folds[fold]
+            if not folds:
+                del self._records[point], self._first_ids[point], self._unclaimed[point]
+        return others
 
     def remember(self, key: str, make: Callable[[], Any]) -> Any:
         """Return the JSON value stored under `key`, storing `make()` if there is none."""

@@ -35,6 +35,7 @@ def named(**parts: Any) -> Contents:
 
 def function_problem(args: tuple[Any, ...], constraints: Sequence[Constraint]) -> Problem:
     """Return what a checkpoint can know of a function's problem beyond its space."""
+    constraints = [c for c in constraints if c.output is None]  # A Limit changes no stored value.
     limits = [named(lb=c.lower, ub=c.upper, args=c.args) for c in constraints]
     old_limits = [[c.lower.tolist(), c.upper.tolist(), c.args] for c in constraints]
     return Problem(

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from herdtune._named import read_named, spread
 from herdtune.checkpoints.columns import Column, active_columns, selectors, shown_value
 from herdtune.checkpoints.file import CheckpointFile, as_path, results
 from herdtune.checkpoints.version1 import stored_spaces
+
+#: The keys of a record that hold what the function returned.
+_RETURNED = ("fun", "outputs")
 
 
 def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
@@ -29,7 +33,9 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
     pandas.DataFrame
         From `minimize_herd`: a row for each evaluation, with its variables (``x0``, ``x1``, ...
         or their names), ``fun``, the constraints' outputs (``constraint0``, or ``constraint0_0``,
-        ... for several). From `HerdSearchCV`: a row for each fit, with ``candidate``,
+        ... for several). Named outputs have a column each, and an array ``t`` has ``t[0]``, ...;
+        ``fun`` repeats the latest run's objective. `pareto_herd` gives its named outputs, or
+        ``fun0``, ``fun1``, ... From `HerdSearchCV`: a row for each fit, with ``candidate``,
         ``param_<name>``, ``fold``, the scores and the times. If any evaluation failed, ``error``
         says why, and ``failure`` marks a "timeout", a "crash" or the "scorer".
 
@@ -54,25 +60,26 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
     is_search = meta["problem"]["door"] == "HerdSearchCV"
     spaces = stored_spaces(meta)
     numbers: dict[Any, int] = {}
-    rows = []
+    rows: list[Any] = []
+    #: The columns that hold what the function returned, in order.
+    returned: dict[str, None] = {}
     for columns, numbered in results(spaces, entries):
         options = selectors(columns)
         for _, (point, fold, record) in numbered:
             values = np.frombuffer(point, "<f8").tolist()
             active = active_columns(columns, options, values).items()
             variables = {name: shown_value(columns[c], values[c]) for name, c in active}
-            outcome = _flat(json.loads(record))
+            stored = json.loads(record)
+            outcome = _flat(stored)
             if is_search:
                 params = {f"param_{name}": value for name, value in variables.items()}
                 key = frozenset((name, _key(columns[c], values[c])) for name, c in active)
                 number = numbers.setdefault(key, len(numbers))
                 rows.append({"candidate": number, **params, "fold": fold, **outcome})
             else:
-                outcome = outcome if "fun0" in outcome else {"fun": math.nan, **outcome}
-                # A variable that is itself called "fun" must not be overwritten.
-                clear = {f"x_{k}" if k in outcome else k: v for k, v in variables.items()}
-                rows.append({**clear, **outcome})
-    table = pd.DataFrame(rows)
+                returned |= dict.fromkeys(_flat({k: stored[k] for k in _RETURNED if k in stored}))
+                rows.append((variables, outcome))
+    table = pd.DataFrame(rows) if is_search else _function_table(rows, list(returned), meta)
     table.attrs["space"] = [
         {key: value for key, value in column.items() if key != "keys"}
         for column in spaces[-1]["columns"]
@@ -80,6 +87,27 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
     if "folds" in meta:
         table.attrs["n_splits"] = len(meta["folds"])
         table.attrs["metric"] = meta.get("metric")
+    return table
+
+
+def _function_table(
+    rows: list[tuple[dict[str, Any], dict[str, Any]]], returned: list[str], meta: dict[str, Any]
+) -> pd.DataFrame:
+    """Return a table of each evaluation's variables and then its results."""
+    variables, results = (pd.DataFrame([row[part] for row in rows]) for part in (0, 1))
+    if len(returned) > 1 and "fun" in returned:  # One NaN stood for all of a point's outputs.
+        returned.remove("fun")
+        del results["fun"]
+    objectives = meta.get("objectives", [])
+    if len(objectives) == 1 and "fun" not in results and objectives[0] in results:
+        results.insert(0, "fun", results[objectives[0]])
+    elif rows and not returned:
+        results.insert(0, "fun", math.nan)
+    results = results[sorted(results, key=lambda name: (name != "fun", name not in returned))]
+    # A variable that has the name of a result must not be overwritten.
+    variables = variables.rename(columns=lambda name: f"x_{name}" if name in results else name)
+    table = pd.concat([variables, results], axis=1)
+    table.attrs["outputs"] = returned
     return table
 
 
@@ -103,7 +131,8 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
             flat.update({f"fun{index}": item for index, item in enumerate(value)})
         elif key == "outputs":
             taken = {"fun", "error", "failure"}
-            flat.update({f"output_{k}" if k in taken else k: v for k, v in value.items()})
+            named = spread(read_named(value))
+            flat.update({f"output_{k}" if k in taken else k: v for k, v in named})
         elif isinstance(value, dict):
             flat.update({f"{key}_{name}": item for name, item in value.items()})
         else:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.constraints.limit import Limit
 from herdtune.space.space import Space
 
 #: One constraint's outputs, shaped (point, output); None where it gave none at any of the points.
@@ -26,6 +27,8 @@ class Constraint:
     guarded: BoolArray = field(default_factory=lambda: np.zeros(1, dtype=bool))
     #: Its place among the user's constraints.
     index: int = 0
+    #: For a `Limit`, the named output that stands in for a call of `fun`.
+    output: str | None = None
 
     @property
     def linear(self) -> bool:
@@ -93,6 +96,9 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
     # Imported here because joblib's workers load this module and have no use for SciPy.
     from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+    if isinstance(entry, Limit):
+        lower, upper = np.array(entry.ends)[:, None]
+        return Constraint(_never_called, lower, upper, output=entry.name)
     if isinstance(entry, Mapping):
         return _read_dict(entry, label)
     if isinstance(entry, NonlinearConstraint):
@@ -119,7 +125,8 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
             '{"type": "ineq", "fun": g} for g(x) >= 0.'
         )
     raise TypeError(
-        f"{label} must be a NonlinearConstraint, LinearConstraint, Bounds or dict; got {entry!r}."
+        f"{label} must be a NonlinearConstraint, LinearConstraint, Bounds or dict, or a Limit; "
+        f"got {entry!r}."
     )
 
 
@@ -170,6 +177,10 @@ def _limits(entry: Any, label: str) -> tuple[FloatArray, FloatArray]:
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError(f"{label} has lb={entry.lb} and ub={entry.ub}, which nothing can meet.")
     return lower.copy(), upper.copy()
+
+
+def _never_called(x: Any) -> float:
+    raise AssertionError("A limit is read from the named outputs.")
 
 
 def _linear(x: Any, matrix: Any) -> FloatArray:

@@ -14,12 +14,14 @@ class Layout:
     A size of None is not known yet. Such a constraint has as many outputs as limits, all NaN.
     """
 
-    def __init__(self, constraints: Sequence[Constraint], sizes: Sequence[int | None]) -> None:
-        self._constraints, self._known = constraints, list(sizes)
+    def __init__(
+        self, constraints: Sequence[Constraint], sizes: Sequence[int | None], n_objectives: int = 1
+    ) -> None:
+        self._constraints, self._known, self.n_objectives = constraints, list(sizes), n_objectives
         self._sizes = [c.checked_size(size) for c, size in zip(constraints, sizes, strict=True)]
-        pairs = list(zip(constraints, self._sizes, strict=True))
+        pairs, none = list(zip(constraints, self._sizes, strict=True)), np.zeros(0, dtype=bool)
         lower, upper, guarded = (
-            np.concatenate([np.broadcast_to(getattr(c, name), size) for c, size in pairs])
+            np.concatenate([none, *(np.broadcast_to(getattr(c, name), n) for c, n in pairs)])
             for name in ("lower", "upper", "guarded")
         )
         equal: BoolArray = lower == upper
@@ -30,21 +32,27 @@ class Layout:
         self._outputs: IntArray = np.concatenate([below, above, np.flatnonzero(equal)])
         self._limits = np.concatenate([lower[below], upper[above], upper[equal]])
         self._signs = np.where(np.arange(len(self._outputs)) < len(below), -1.0, 1.0)
-        #: Which constraint columns are guards.
-        self.guarded: BoolArray = guarded[self._outputs]
-        #: The number of columns, the objective included.
-        self.width = 1 + len(self._outputs)
+        #: Which columns after the first are guards.
+        self.guarded: BoolArray = (
+            np.append([False] * (n_objectives - 1), guarded[self._outputs]) > 0
+        )
+        #: The number of columns, the objectives included.
+        self.width = n_objectives + len(self._outputs)
 
-    def fitting(self, outputs: Sequence[Outputs]) -> "Layout":
-        """Return this layout, or a new one if `outputs` show a size that was not known."""
+    def fitting(self, outputs: Sequence[Outputs], n_objectives: int) -> "Layout":
+        """Return this layout, or a new one if the arguments show a size that was not known."""
         sizes = [
             size if block is None else check_size(index, size, block.shape[1])
             for index, (size, block) in enumerate(zip(self._known, outputs, strict=True))
         ]
-        return self if sizes == self._known else Layout(self._constraints, sizes)
+        if sizes == self._known and n_objectives == self.n_objectives:
+            return self
+        return Layout(self._constraints, sizes, n_objectives)
 
     def rows(self, objective: FloatArray, outputs: Sequence[Outputs]) -> FloatArray:
-        """Return rows of (objective, g, h)."""
+        """Return rows of (objectives, g, h)."""
+        if not outputs:
+            return objective
         blocks = [
             np.full((len(objective), size), np.nan) if block is None else block
             for block, size in zip(outputs, self._sizes, strict=True)
@@ -56,9 +64,11 @@ class Layout:
 
     def converted(self, rows: FloatArray, older: "Layout") -> FloatArray:
         """Return rows of an older layout in this one."""
-        places = {name: place for place, name in enumerate(self._names(), 1)}
+        places = {name: place for place, name in enumerate(self._names(), self.n_objectives)}
         converted = np.full((len(rows), self.width), np.nan)
-        converted[:, [0, *(places[name] for name in older._names())]] = rows
+        converted[:, [*range(older.n_objectives), *(places[name] for name in older._names())]] = (
+            rows
+        )
         return converted
 
     def _names(self) -> list[tuple[int, int, float]]:
@@ -67,6 +77,9 @@ class Layout:
         return [(*names[o], sign) for o, sign in zip(self._outputs, self._signs, strict=True)]
 
     def by_constraint(self, excess: FloatArray) -> list[FloatArray]:
-        """Regroup one point's violations, by column of (g, h), into an array per constraint."""
+        """Regroup one point's violations, by column after the first, into one array each."""
+        if not self._sizes:
+            return []
+        excess = excess[self.n_objectives - 1 :]
         totals = np.bincount(self._outputs, weights=excess, minlength=sum(self._sizes))
         return np.split(totals, np.cumsum(self._sizes)[:-1])

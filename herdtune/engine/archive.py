@@ -63,6 +63,8 @@ class Archive:
         if rows.shape[1] > self.width:
             self.width = rows.shape[1]
             self._calibrate(rows[:0])
+            if len(self.front):
+                self.front.rows = self.widen(self.front.rows)
         return rows if rows.shape[1] == self.width else self._evaluator.widen(rows, self.width)
 
     def stack(self, parts: list[FloatArray]) -> FloatArray:

@@ -1,8 +1,13 @@
 """The progress bar."""
 
 import sys
+from collections.abc import Callable
 
 from herdtune.engine.run import Observer, Run
+
+
+def _best_value(run: Run) -> str:
+    return f"best {run.state().fun:.8g}"
 
 
 class ProgressBar(Observer):
@@ -13,20 +18,20 @@ class ProgressBar(Observer):
     #: Seconds of work after which idle workers are reported without waiting for the end.
     IDLE_PATIENCE = 30
 
-    def __init__(self) -> None:
+    def __init__(self, standing: Callable[[Run], str] = _best_value) -> None:
         from tqdm import tqdm
 
         layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} spent, {remaining} left]"
         self._bar = tqdm(total=self.STEPS, bar_format=layout, miniters=0, smoothing=0)
         self._run: Run | None = None
-        self._advised = False
+        self._standing, self._advised = standing, False
 
     def describe(self, run: Run, pending: float) -> str:
         """Return the text beside the bar."""
-        _, nfev, fun, maxcv = run.state()
+        _, nfev, _, maxcv = run.state()
         total = "" if run.budget.maxfev is None else f"/{run.budget.maxfev}"
         violation = f" (violation {maxcv:.3g})" if maxcv else ""
-        return f"{nfev + pending}{total} evaluations, best {fun:.8g}{violation}"
+        return f"{nfev + pending}{total} evaluations, {self._standing(run)}{violation}"
 
     def evaluated(self, run: Run, pending: float) -> None:
         budget, limits = run.budget, run.limits

@@ -10,7 +10,6 @@ import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.checkpoints.journal import Journal
-from herdtune.constraints.layout import Layout
 from herdtune.engine.cache import row_keys
 from herdtune.engine.evaluator import Evaluator
 from herdtune.optimize.dispatch import Dispatcher, Request
@@ -18,6 +17,8 @@ from herdtune.optimize.failures import Failures
 from herdtune.optimize.guards import Guards
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome
+from herdtune.optimize.rows import Rows
+from herdtune.optimize.stored import stored_outcome
 
 
 @dataclass(eq=False)
@@ -38,6 +39,7 @@ class FunctionEvaluator(Evaluator):
     """Evaluates an `Objective`, taking from the journal what it holds and adding what is new.
 
     Outcomes are stored as they end, and are read only in the order in which the run asks for them.
+    `listener` gets each in that order, after values whose first rows are its points.
     """
 
     def __init__(
@@ -48,18 +50,18 @@ class FunctionEvaluator(Evaluator):
         *,
         concurrency: int | None = None,
         timeout: float | None = None,
+        listener: Callable[[FloatArray, Outcome], None] | None = None,
     ) -> None:
-        self._constraints = objective.constraints
+        self._objective, self._constraints = objective, objective.constraints
         self.constrained, self.vectorized = bool(self._constraints), objective.vectorized
         self.has_equalities = any((c.lower == c.upper).any() for c in self._constraints)
         self.guards, self.failures = Guards(objective), Failures()
         self.has_guards = self.guards.active
-        self.layout: Layout | None = None
-        #: Every layout that rows have had, by their width.
-        self._layouts: dict[int, Layout] = {}
-        if self.constrained:
-            self._use(Layout(self._constraints, [None] * len(self._constraints)))
-        self._plain = not (self.constrained or objective.skip_errors)
+        self.rows, self._listener = Rows(objective), listener
+        self._adopt_layout()
+        self._plain = self.rows.plain and not (objective.skip_errors or listener)
+        #: An error in what has been read, to be raised once that has been delivered.
+        self._mistake: Exception | None = None
         self._dispatcher = Dispatcher(self.guards.rest, n_jobs, concurrency, timeout)
         self.utilisation = self._dispatcher.utilisation
         self._journal = journal
@@ -93,7 +95,7 @@ class FunctionEvaluator(Evaluator):
         self.close()
         for job in self._jobs.values():
             for start, outcome in job.outcomes.items():
-                yield job.values[start:], self._rows(outcome)
+                yield job.values[start:], self._read(job.values[start:], outcome)
 
     def close(self) -> None:
         """Free the workers."""
@@ -107,9 +109,10 @@ class FunctionEvaluator(Evaluator):
         return self._rows(Outcome(no_value, self.guards.outputs(values), {}))
 
     def widen(self, rows: FloatArray, width: int) -> FloatArray:
-        if rows.shape[1] not in self._layouts:
+        layouts = self.rows.layouts
+        if rows.shape[1] not in layouts:
             return super().widen(rows, width)
-        return self._layouts[width].converted(rows, self._layouts[rows.shape[1]])
+        return layouts[width].converted(rows, layouts[rows.shape[1]])
 
     def with_repeats(self, values: FloatArray) -> FloatArray:
         assert self._journal is not None
@@ -126,10 +129,9 @@ class FunctionEvaluator(Evaluator):
 
         def finished(outcome: Outcome) -> None:
             nonlocal values
-            deliver(self._rows(self.guards.complete(values, outcome)))
+            deliver(self._read(values, self.guards.complete(values, outcome)))
             values = values[outcome.n_points :]
-            self.failures.note(outcome)
-            self.failures.warn_early()
+            self._complain()
 
         self._dispatcher(values, finished, expired)
 
@@ -142,7 +144,7 @@ class FunctionEvaluator(Evaluator):
                 folds[place] = self._asked[key]
                 self._asked[key] += 1
                 if record := self._journal.claim(values[place]).get(folds[place]):
-                    job.outcomes[place] = Outcome.from_record(record, len(self._constraints))
+                    job.outcomes[place] = stored_outcome(record, self._objective)
 
         def finished(first: int, offset: int, outcome: Outcome) -> None:
             start = first + offset
@@ -151,7 +153,8 @@ class FunctionEvaluator(Evaluator):
                 self._flush(job)
             finally:
                 if self._journal is not None:
-                    self._journal.append(zip(values[start:], folds[start:], outcome.records()))  # noqa: B905
+                    records = outcome.records(self._constraints)
+                    self._journal.append(zip(values[start:], folds[start:], records, strict=False))
 
         for stored, group in itertools.groupby(range(len(values)), set(job.outcomes).__contains__):
             if not stored:
@@ -167,20 +170,34 @@ class FunctionEvaluator(Evaluator):
             return
         parts = []
         while outcome := job.outcomes.pop(job.delivered, None):
-            parts.append(self._rows(outcome))
+            parts.append(self._read(job.values[job.delivered :], outcome))
             job.delivered += outcome.n_points
-            self.failures.note(outcome)
         for _, alike in itertools.groupby(parts, key=lambda rows: rows.shape[1]):
             job.deliver(np.concatenate(list(alike)))
+        self._complain()
+
+    def _read(self, values: FloatArray, outcome: Outcome) -> FloatArray:
+        """Take note of the outcome at the first of `values`, and return its rows."""
+        self.failures.note(outcome)
+        if self._listener is not None:
+            self._listener(values, outcome)
+        if outcome.named:
+            self._mistake = self._mistake or self.rows.mistake(outcome)
+        return self._rows(outcome)
+
+    def _complain(self) -> None:
+        if self._mistake is not None:
+            mistake, self._mistake = self._mistake, None
+            raise mistake
         self.failures.warn_early()
 
     def _rows(self, outcome: Outcome) -> FloatArray:
-        if self.layout is None:
-            return outcome.objective
-        if (layout := self.layout.fitting(outcome.outputs)) is not self.layout:
-            self._use(layout)
-        return layout.rows(outcome.objective, outcome.outputs)
+        rows = self.rows(outcome)
+        if self.rows.layout is not self._layout:
+            self._adopt_layout()
+        return rows
 
-    def _use(self, layout: Layout) -> None:
-        self.layout = self._layouts[layout.width] = layout
-        self.n_equalities, self.guarded = layout.n_equalities, layout.guarded
+    def _adopt_layout(self) -> None:
+        self._layout = layout = self.rows.layout
+        self.n_objectives, self.n_equalities = layout.n_objectives, layout.n_equalities
+        self.guarded = layout.guarded

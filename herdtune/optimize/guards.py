@@ -11,6 +11,7 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.forms import Outputs
 from herdtune.engine.cache import Cache, row_keys
+from herdtune.optimize.goal import Goal
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome, gather
 
@@ -30,8 +31,11 @@ class Guards:
         self._linear = [c for c in self._constraints if c.linear]
         self._guards = [c for c in self._constraints if c.guarded.any()]
         functions = [c for c in self._guards if not c.linear]
-        self._functions = replace(objective, fun=_no_objective, args=(), constraints=functions)
-        others = [c for c in self._constraints if not (c.linear or c.guarded.any())]
+        self._functions = replace(
+            objective, fun=_no_objective, args=(), constraints=functions, goal=Goal()
+        )
+        called = [c for c in self._constraints if c.output is None]
+        others = [c for c in called if not (c.linear or c.guarded.any())]
         #: What is left to call at a point that is admitted.
         self.rest = replace(objective, constraints=others)
         #: Whether any point can be refused.

@@ -2,33 +2,17 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
 from typing import Any, Literal
 
-import numpy as np
 from scipy.optimize import OptimizeResult
 
-from herdtune._checks import as_choice, as_flag, as_generator, as_number
 from herdtune._keywords import explain_keywords
-from herdtune._size import check_batch
 from herdtune._typing import Seed
 from herdtune.algorithms.base import Algorithm
-from herdtune.checkpoints.journal import open_journal
-from herdtune.checkpoints.problem import function_problem
-from herdtune.constraints.forms import read_constraints
-from herdtune.constraints.ranking import Penalty, check_handling
-from herdtune.engine.concurrency import as_concurrency
-from herdtune.engine.progress import ProgressBar
-from herdtune.engine.run import Observer, Run
-from herdtune.engine.stopping import Limits
-from herdtune.methods import Plan, find_method
-from herdtune.optimize.evaluator import FunctionEvaluator
-from herdtune.optimize.failures import warn
-from herdtune.optimize.objective import Objective
-from herdtune.optimize.results import Callback, attach_result, final_result
-from herdtune.space.bounds import space_with_start
-from herdtune.strategies.auto import Auto
-from herdtune.workers.pool import Pool, check_n_jobs
+from herdtune.constraints.ranking import Penalty
+from herdtune.optimize.goal import Goal
+from herdtune.optimize.results import Report
+from herdtune.optimize.setup import Setup, solve
 
 _STOPPING = "End a run with maxfev, target or patience."
 _OPERATORS = "Choose a method, and give its parameters in options."
@@ -46,11 +30,13 @@ SCIPY_KEYWORDS = {
 }
 
 
-@explain_keywords(SCIPY_KEYWORDS)
+@explain_keywords(SCIPY_KEYWORDS | {"objectives": "For several objectives use pareto_herd."})
 def minimize_herd(
     fun: Callable[..., Any],
     bounds: Any,
     *,
+    objective: str | None = None,
+    maximize: bool = False,
     args: Any = (),
     method: str | type[Algorithm] = "auto",
     options: Mapping[str, Any] | None = None,
@@ -82,11 +68,17 @@ def minimize_herd(
     Parameters
     ----------
     fun : callable
-        ``fun(x, *args)`` returns one number. A value that is NaN, infinite or masked fails.
+        ``fun(x, *args)`` returns one number or, with `objective`, named outputs. A value that is
+        NaN, infinite or masked fails.
     bounds : sequence, dict, DataFrame or scipy.optimize.Bounds
         For each variable a ``(low, high)`` pair, `Real`, `Integer` or `Categorical`.
-        With a dict of names, ``x`` is a dict everywhere. Equal bounds fix a variable. With `x0`,
-        the ends of a pair may be None or infinite, and `bounds` itself None.
+        With a dict of names, ``x`` is a dict everywhere. Equal bounds fix a variable, and so does a
+        number in a dict. With `x0`, the ends of a pair may be None or infinite, and `bounds` None.
+    objective : str, optional
+        The output to minimise, if `fun` returns a dict, Series, named tuple or dataclass of them.
+        A `Limit` among the constraints names another.
+    maximize : bool, default False
+        Look for the highest value. `target` and all that is reported keep your own sign.
     args : tuple, optional
         Further arguments of `fun`.
     method : str or subclass of Algorithm, default "auto"
@@ -95,12 +87,13 @@ def minimize_herd(
         The method's parameters.
     pop_size : int, optional
         The number of points in the herd (not a multiplier, as SciPy's ``popsize`` is).
-    x0 : array, dict or Series, optional
-        A point to evaluate first. It must be within the bounds, and is rounded to the grid.
+    x0 : array, dict, Series, a list of them, or DataFrame, optional
+        One or more points to evaluate first. They must be within the bounds, and are rounded to
+        the grid.
     integrality : array of bool, optional
         Which variables are integers.
     constraints : constraint or list of constraints, optional
-        ``NonlinearConstraint``, ``LinearConstraint``, ``Bounds`` or SciPy's dicts, in which
+        `Limit`, ``NonlinearConstraint``, ``LinearConstraint``, ``Bounds`` or SciPy's dicts, where
         ``"ineq"`` means ``fun(x) >= 0``. They need no scaling. Linear inequalities, and those
         with ``keep_feasible=True``, are guards: where one fails, `fun` is not called and no
         budget is spent.
@@ -120,7 +113,7 @@ def minimize_herd(
     maxtime : float, optional
         Seconds after which no further evaluation is started.
     target : float, optional
-        Stop at a feasible value this low.
+        Stop at a feasible value this good.
     patience : int, optional
         Stop after this many generations in a row without a better point.
     noisy : bool, default False
@@ -157,7 +150,8 @@ def minimize_herd(
         the least violating one. Also ``nfev``, ``nit``, ``status``, ``message``, ``maxcv`` and
         ``constr`` (the largest violation and each constraint's; 0 where it holds),
         ``population``, ``population_energies``, and ``history``, a structured array of
-        ``nit, nfev, fun, maxcv`` by generation.
+        ``nit, nfev, fun, maxcv`` by generation. With `objective`, ``outputs`` has all that `fun`
+        returned at ``x``.
 
     Raises
     ------
@@ -179,77 +173,6 @@ def minimize_herd(
     >>> round(result.x["r"], 2), round(result.x["h"], 2)
     (5.42, 10.84)
     """
-    if not callable(fun):
-        raise TypeError(f"fun must be callable; got {fun!r}.")
-    space, starts = space_with_start(bounds, integrality, x0)
-    objective = Objective(
-        fun,
-        tuple(args) if isinstance(args, tuple | list) else (args,),
-        read_constraints(constraints, space),
-        space,
-        as_flag("vectorized", vectorized),
-        as_choice("on_error", on_error, ["raise", "skip"]) == "skip",
-    )
-    plan = Plan.of(method, options, pop_size, space.dim, _wants_polish(polish, method))
-    limits = Limits(maxfev, maxiter, maxtime, target, patience)
-    handling, eq_tol = check_handling(constraint_handling), as_number("eq_tol", eq_tol, 0)
-    n_jobs, generator = check_n_jobs(n_jobs), as_generator(rng)
-    noisy, concurrency = as_flag("noisy", noisy), as_concurrency(concurrency, n_jobs)
-    check_batch("concurrency", concurrency or 1, space.dim)
-    Pool(None, n_jobs, timeout=timeout)  # It starts nothing, but refuses what it could not enforce.
-    observers: list[Observer] = [] if callback is None else [Callback(callback)]
-
-    with ExitStack() as stack:
-        journal = None
-        if checkpoint is not None:
-            problem = function_problem(objective.args, objective.constraints)
-            journal = stack.enter_context(open_journal(checkpoint, space, problem))
-            steering: list[Any] = [
-                type(plan.method),
-                options or {},
-                plan.pop_size,
-                plan.polish,
-                starts,
-            ]
-            steering += [handling, eq_tol, limits.maxfev, limits.maxiter]
-            if noisy or concurrency:
-                steering += [noisy, concurrency]
-            generator = journal.begin(None if rng is None else generator, steering)
-        if verbose:
-            observers.append(stack.enter_context(closing(ProgressBar())))
-        evaluator = FunctionEvaluator(
-            objective, n_jobs, journal, concurrency=concurrency, timeout=timeout
-        )
-        stack.callback(evaluator.close)
-        run = Run(
-            space,
-            evaluator,
-            limits,
-            generator,
-            handling=handling,
-            eq_tol=eq_tol,
-            observers=observers,
-            journal=journal,
-            concurrency=concurrency,
-            noisy=noisy,
-        )
-        try:
-            status = run.conduct(plan, starts)
-        except BaseException as error:
-            attach_result(error, run, evaluator)
-            raise
-    evaluator.failures.warn_at_end()
-    if (guards := evaluator.guards).n_errors:
-        warn(
-            f"A keep_feasible constraint failed at {guards.n_errors} points, which were left out. "
-            f"The first was {guards.first_error}"
-        )
-    return final_result(run, evaluator, status)
-
-
-def _wants_polish(polish: Any, method: Any) -> bool:
-    if isinstance(polish, bool | np.bool_):
-        return bool(polish)
-    if not (isinstance(polish, str) and polish == "auto"):
-        raise ValueError(f"polish must be True, False or 'auto'; got {polish!r}.")
-    return find_method(method) is Auto
+    given = dict(locals())
+    setup = Setup(Goal.single(objective, maximize), given)
+    return solve(setup, setup.plan, Report(setup.goal, setup.noisy), given)

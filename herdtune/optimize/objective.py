@@ -5,15 +5,17 @@ This is the code that runs in the workers, so it imports as little as it can.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from herdtune._named import Named, as_mapping, read_named, split_named
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs
 from herdtune.optimize import returns
-from herdtune.optimize.outcome import Outcome, gather
+from herdtune.optimize.goal import Goal
+from herdtune.optimize.outcome import Outcome, gather, stack_values
 from herdtune.space.space import Space
 
 _NAN = np.array(np.nan)
@@ -33,6 +35,7 @@ class Objective:
     space: Space
     vectorized: bool = False
     skip_errors: bool = False
+    goal: Goal = field(default_factory=Goal)
 
     def __call__(
         self, values: FloatArray, salvage: Callable[[Outcome], None] | None = None
@@ -44,11 +47,11 @@ class Objective:
             except Exception as error:
                 self._note_points(error, values)
                 raise
-        objectives: list[float] = []
+        objectives: list[Any] = []
         outputs: list[list[FloatArray | None]] = []
         errors: dict[int, str] = {}
         try:
-            if self.constraints or self.skip_errors:
+            if self.constraints or self.skip_errors or self.goal.form != "number":
                 self._one_by_one(values, objectives, outputs, errors)
             else:
                 fun, args, keep = self.fun, self.args, objectives.append
@@ -69,47 +72,76 @@ class Objective:
     def _one_by_one(
         self,
         values: FloatArray,
-        objectives: list[float],
+        objectives: list[Any],
         outputs: list[list[FloatArray | None]],
         errors: dict[int, str],
     ) -> None:
+        read = returns.one_value if self.goal.form == "number" else self._read
         for place in range(len(values)):
             point, failures = values[place : place + 1], dict[int, str]()
-            value = returns.one_value(self._call(None, point, failures))
+            value = read(self._call(None, point, failures))
             outputs.append(
                 [returns.one_output(self._call(c, point, failures), c) for c in self.constraints]
             )
             if failures:
                 errors[place] = failures[0]
-            objectives.append(np.nan if failures else value)
+            objectives.append(np.nan if failures and not isinstance(value, dict) else value)
+
+    def _read(self, returned: Any) -> float | FloatArray | Named:
+        """Check what a function of several outputs gave at one point."""
+        if isinstance(returned, list):
+            return dict(returned[0])
+        if self.goal.form == "any":
+            return returned.item() if returned.size == 1 else returned.ravel()  # type: ignore[no-any-return]
+        return returns.several_values(returned)
 
     def _assemble(
-        self,
-        objectives: list[float],
-        outputs: list[list[FloatArray | None]],
-        errors: dict[int, str],
+        self, objectives: list[Any], outputs: list[list[FloatArray | None]], errors: dict[int, str]
     ) -> Outcome:
         blocks = [
             gather([point[place] for point in outputs], constraint.index)
             for place, constraint in enumerate(self.constraints)
         ]
-        return Outcome(np.array(objectives, dtype=float)[:, None], blocks, errors)
+        if self.goal.form == "number":
+            return Outcome(np.array(objectives, dtype=float)[:, None], blocks, errors)
+        named = [value if isinstance(value, dict) else None for value in objectives]
+        if named.count(None) < len(named):
+            return self._named_outcome(named, blocks, errors)
+        return Outcome(stack_values(objectives), blocks, errors)
+
+    def _named_outcome(
+        self, named: Sequence[Named | None], blocks: list[Outputs], errors: dict[int, str]
+    ) -> Outcome:
+        """Mark the points that lack an output. They are stored before that ends the run."""
+        for place, outputs in enumerate(named):
+            if outputs is not None and (lack := self.goal.lack(outputs)):
+                errors.setdefault(place, lack)
+        return Outcome(np.full((len(named), 1), np.nan), blocks, errors, named=named)
 
     def _in_one_call(self, values: FloatArray) -> Outcome:
         errors: dict[int, str] = {}
-        objective = returns.many_values(self._call(None, values, errors), values.shape)
+        returned, form = self._call(None, values, errors), self.goal.form
+        if form == "number":
+            objective = returns.many_values(returned, values.shape)
+        elif not isinstance(returned, list):
+            objective = returns.many_vectors(returned, len(values), 1 if form == "any" else 2)
         outputs = [
             returns.many_outputs(self._call(constraint, values, errors), constraint, len(values))
             for constraint in self.constraints
         ]
+        if isinstance(returned, list):
+            return self._named_outcome(returned, outputs, errors)
         if errors:
             objective[list(errors)] = np.nan
         return Outcome(objective, outputs, errors)
 
     def _call(
         self, constraint: Constraint | None, values: FloatArray, errors: dict[int, str]
-    ) -> FloatArray:
-        """Call a constraint, or the objective, once. Skipped failures go into `errors`."""
+    ) -> Any:
+        """Call a constraint, or the objective, once. Skipped failures go into `errors`.
+
+        Return an array of floats, or a list of each point's named outputs.
+        """
         function = constraint or self
         x = self.space.present_batch(values) if self.vectorized else self.space.present(values[0])
         try:
@@ -123,6 +155,15 @@ class Objective:
             for place in range(len(values)):
                 errors.setdefault(place, f"{type(error).__name__}: {error}")
             return _NAN
+        if constraint is None and self.goal.form in ("named", "any"):
+            if (named := as_mapping(result)) is not None:
+                return split_named(named, len(values)) if self.vectorized else [read_named(named)]
+            no_result = result is None or (isinstance(result, float) and not np.isfinite(result))
+            if self.goal.form == "named" and not no_result:
+                raise TypeError(
+                    "fun must return named outputs, such as a dict with the key "
+                    f"{self.goal.names[0]!r}, but returned {result!r:.200}."
+                )
         if isinstance(result, float) or (type(result) is np.ndarray and result.dtype == float):
             return np.array(result)  # a copy, since the function may refill its array
         nones: list[Any] | None = [] if self.skip_errors else None

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from herdtune._named import Named, as_json, read_named
 from herdtune._typing import FloatArray
-from herdtune.constraints.forms import Outputs, check_size
+from herdtune.constraints.forms import Constraint, Outputs, check_size
 
 
 class Outcome(NamedTuple):
     """The results at some consecutive points."""
 
-    #: The objective, shaped (n_points, 1); NaN where a call failed.
+    #: What the function returned, shaped (point, number); NaN where a call failed. It is one
+    #: column of NaN if every call failed, or if the outputs are named.
     objective: FloatArray
     #: One entry for each constraint.
     outputs: Sequence[Outputs]
@@ -21,6 +23,10 @@ class Outcome(NamedTuple):
     errors: dict[int, str]
     #: "timeout" or "crash" if that is how the points ended.
     failure: str | None = None
+    #: The named outputs of each point, or None at one that gave none.
+    named: Sequence[Named | None] | None = None
+    #: Whether it comes from a checkpoint.
+    stored: bool = False
 
     @property
     def n_points(self) -> int:
@@ -36,30 +42,63 @@ class Outcome(NamedTuple):
         """Return the outcome of some of the points."""
         outputs = [None if block is None else block[start:end] for block in self.outputs]
         errors = {row - start: text for row, text in self.errors.items() if start <= row < end}
-        return Outcome(self.objective[start:end], outputs, errors, self.failure)
+        named = self.named and self.named[start:end]
+        return Outcome(self.objective[start:end], outputs, errors, self.failure, named, self.stored)
 
-    def records(self) -> list[dict[str, Any]]:
-        """Return the journal's record of each point; docs/checkpoints.md gives the format."""
+    def records(self, constraints: Sequence[Constraint]) -> list[dict[str, Any]]:
+        """Return the journal's record of each point. Limits leave no trace in it."""
         nothing: list[list[float]] = [[]] * self.n_points
-        blocks = [nothing if block is None else block.tolist() for block in self.outputs]
+        blocks = [self.outputs[c.index] for c in constraints if c.output is None]
+        lists = [nothing if block is None else block.tolist() for block in blocks]
         records = []
-        for row, value in enumerate(self.objective[:, 0].tolist()):
-            outputs = [block[row] for block in blocks]
+        for row, values in enumerate(self.objective.tolist()):
+            outputs = [block[row] for block in lists]
+            value = values if len(values) > 1 else values[0]
             record: dict[str, Any] = {"fun": value, "constraints": outputs}
             if row in self.errors:
                 record = {"error": self.errors[row]}
                 record |= {"constraints": outputs} if any(outputs) else {}
                 record |= {"failure": self.failure} if self.failure else {}
+            if self.named and (named := self.named[row]) is not None:
+                record.pop("fun", None)
+                record["outputs"] = as_json(named)
             records.append(record)
         return records
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], n_constraints: int) -> "Outcome":
+    def from_record(cls, record: dict[str, Any], constraints: Sequence[Constraint]) -> "Outcome":
         """Return the outcome of one stored point."""
-        stored = record.get("constraints", [[]] * n_constraints)
-        outputs = [informative(np.array([output], dtype=float)) for output in stored]
+        stored = iter(record.get("constraints", ()))
+        outputs = [
+            informative(np.array([next(stored, []) if c.output is None else []], dtype=float))
+            for c in constraints
+        ]
         errors = {0: record["error"]} if "error" in record else {}
-        return cls(np.array([[record.get("fun", np.nan)]], dtype=float), outputs, errors)
+        objective = np.array(record.get("fun", np.nan), dtype=float).reshape(1, -1)
+        named = [read_named(record["outputs"])] if "outputs" in record else None
+        return cls(objective, outputs, errors, None, named, stored=True)
+
+
+def check_count(expected: int | None, seen: int) -> int:
+    """Return `seen`, unless the function's number of values has changed from point to point."""
+    if expected is not None and seen != expected:
+        raise ValueError(
+            f"fun returned {expected} values at one point and {seen} at another; it must always "
+            "return the same number, or one NaN for a failure."
+        )
+    return seen
+
+
+def stack_values(values: Sequence[float | FloatArray]) -> FloatArray:
+    """Join what the function returned at single points. A lone NaN stands for any number."""
+    count = None
+    for value in values:
+        if not isinstance(value, float) or math.isfinite(value):
+            count = check_count(count, np.size(value))
+    stacked = np.empty((len(values), count or 1))
+    for row, value in enumerate(values):
+        stacked[row] = value
+    return stacked
 
 
 def informative(block: FloatArray) -> Outputs:

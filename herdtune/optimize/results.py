@@ -1,4 +1,4 @@
-"""Report a run of `minimize_herd`, at its end and to the callback."""
+"""Report a run, at its end and to the callback."""
 
 import inspect
 import math
@@ -9,73 +9,113 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from herdtune._typing import FloatArray
 from herdtune.constraints.ranking import VALUE
+from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Status
 from herdtune.optimize.evaluator import FunctionEvaluator
+from herdtune.optimize.goal import Goal
+from herdtune.optimize.kept import KeptOutputs
 from herdtune.space.unbounded import Unbounded
 
 
-def intermediate_result(run: Run) -> OptimizeResult:
-    """Return the state of a run, sharing no array with it."""
-    nit, nfev, fun, maxcv = run.state()
-    space = run.space
-    if run.population is not None:
-        values, energies = space.decode(run.population[0]), run.population[1][:, VALUE].copy()
-    elif run.best is not None:
-        values, energies = run.best.values[None], np.array([run.best.value])
-    else:
-        values, energies = np.empty((0, len(space.dimensions))), np.empty(0)
-    population = space.present_each(values)
-    result = OptimizeResult(
-        x=None if run.best is None else space.present(run.best.values),
-        fun=fun,
-        nfev=nfev,
-        nit=nit,
-        maxcv=maxcv,
-        population=population if space.names else np.asarray(population),
-        population_energies=energies,
-    )
-    if run.noisy:
-        result.fun_stderr = math.nan if run.best is None else run.best.stderr
-    return result
+class Report:
+    """Makes the results of a run with one objective, in the user's own sign."""
 
+    def __init__(self, goal: Goal, noisy: bool = False) -> None:
+        self.goal = goal
+        self.kept = KeptOutputs(noisy) if goal.form == "named" else None
+        self._sign = goal.signs.item(0)
 
-def final_result(run: Run, evaluator: FunctionEvaluator, status: Status) -> OptimizeResult:
-    """Return what `minimize_herd` returns."""
-    result = intermediate_result(run)
-    constr, refused = [], False
-    if evaluator.layout is not None and run.best is not None:
+    def observers(self) -> list[Observer]:
+        """Return what must follow the run for this report."""
+        return [] if self.kept is None else [self.kept]
+
+    def standing(self, run: Run) -> str:
+        """Return a few words for the progress bar."""
+        return f"best {self._sign * run.state().fun:.8g}"
+
+    def intermediate(self, run: Run) -> OptimizeResult:
+        """Return the state of a run, sharing no array with it."""
+        nit, nfev, fun, maxcv = run.state()
+        space, best = run.space, run.best
+        values, energies = _population(run)
+        population = space.present_each(values)
+        result = OptimizeResult(
+            x=None if best is None else space.present(best.values),
+            fun=self._sign * fun,
+            nfev=nfev,
+            nit=nit,
+            maxcv=maxcv,
+            population=population if space.names else np.asarray(population),
+            population_energies=self._sign * energies,
+        )
+        if run.noisy:
+            result.fun_stderr = math.nan if best is None else best.stderr
+        if self.kept is not None:
+            result.outputs = {} if best is None else self.kept.of(best.values)
+            if run.noisy and result.outputs:
+                result.outputs[self.goal.names[0]] = result.fun
+        return result
+
+    def final(self, run: Run, evaluator: FunctionEvaluator, status: Status) -> OptimizeResult:
+        """Return what the door returns."""
+        result = self.intermediate(run)
+        history = run.history.ending_with(*run.state())
+        history["fun"] *= self._sign
+        result.update(self.verdict(run, evaluator, status))
+        result.update(constr=self.violations(run, evaluator), history=history)
+        return result
+
+    def violations(self, run: Run, evaluator: FunctionEvaluator) -> list[FloatArray]:
+        """Return by how much the best point misses each constraint."""
+        if run.best is None or not evaluator.constrained:
+            return []
         with np.errstate(all="ignore"):
-            constr = evaluator.layout.by_constraint(run.scorer.reported_excess(run.best.row))
-            refused = bool(run.scorer.refused(run.best.row[None])[0])
-    message = status.message
-    if evaluator.has_guards and not result.nfev and (refused or status == Status.EXHAUSTED):
-        message = (
-            "No feasible point was found, and fun was never called: every point failed a guard (a "
-            "linear inequality or a keep_feasible constraint). The least violating one misses by "
-            f"{result.maxcv:.3g}. {message}"
-        )
-    elif not math.isfinite(result.fun):
-        message = f"No point had a finite objective value. {message}"
-        message += f" {evaluator.failures.summary()}" if evaluator.failures.count else ""
-    elif result.maxcv > 0:
-        message = (
-            f"No feasible point was found; the least violating one misses a constraint by "
-            f"{result.maxcv:.3g}. {message}"
-        )
-    unsound = status in (Status.INTERRUPTED, Status.ERROR)
-    if (runaway := _runaway(run)) is not None:
-        unsound = True
-        message = f"The problem seems to be unbounded: {runaway}. {message}"
-    result.update(
-        success=math.isfinite(result.fun) and result.maxcv == 0 and not unsound,
-        status=int(status),
-        message=message,
-        constr=constr,
-        history=run.history.ending_with(*run.state()),
-    )
-    return result
+            excess = run.scorer.reported_excess(run.best.row)
+        return evaluator.rows.layouts[len(run.best.row)].by_constraint(excess)
+
+    def verdict(self, run: Run, evaluator: FunctionEvaluator, status: Status) -> dict[str, Any]:
+        """Return a result's `success`, `status` and `message`."""
+        _, nfev, fun, maxcv = run.state()
+        message = status.message
+        refused = run.best is not None and run.scorer.refused(run.best.row[None])[0]
+        if evaluator.has_guards and not nfev and (refused or status == Status.EXHAUSTED):
+            message = (
+                "No feasible point was found, and fun was never called: every point failed a guard "
+                "(a linear inequality or a keep_feasible constraint). The least violating one "
+                f"misses by {maxcv:.3g}. {message}"
+            )
+        elif not math.isfinite(fun):
+            message = f"No point had a finite objective value. {message}"
+            message += f" {evaluator.failures.summary()}" if evaluator.failures.count else ""
+        elif maxcv > 0:
+            message = (
+                f"No feasible point was found; the least violating one misses a constraint by "
+                f"{maxcv:.3g}. {message}"
+            )
+        unsound = status in (Status.INTERRUPTED, Status.ERROR)
+        if (runaway := _runaway(run)) is not None:
+            unsound = True
+            message = f"The problem seems to be unbounded: {runaway}. {message}"
+        success = math.isfinite(fun) and maxcv == 0 and not unsound
+        return {"success": success, "status": int(status), "message": message}
+
+
+def _population(run: Run) -> tuple[FloatArray, FloatArray]:
+    """Return the last herd's candidates and values, with the best point in its worst's place."""
+    best = run.best
+    if best is None:
+        return np.empty((0, len(run.space.dimensions))), np.empty(0)
+    if run.population is None:
+        return best.values[None], np.array([best.value])
+    points, scores = run.population
+    values, energies = run.space.decode(points), scores[:, VALUE].copy()
+    keys, key = row_keys(values), best.values.tobytes()
+    place = keys.index(key) if key in keys else int(np.lexsort(scores.T)[-1])
+    values[place], energies[place] = best.values, best.value
+    return values, energies
 
 
 def _runaway(run: Run) -> str | None:
@@ -89,18 +129,17 @@ def _runaway(run: Run) -> str | None:
     return None
 
 
-def attach_result(error: BaseException, run: Run, evaluator: FunctionEvaluator) -> None:
+def attach_result(error: BaseException, result: Callable[[], OptimizeResult]) -> None:
     """Give an exception the result so far, unless it has a `result` of its own kind."""
-    status = Status.ERROR if isinstance(error, Exception) else Status.INTERRUPTED
     with suppress(AttributeError):  # An exception may be frozen.
         if isinstance(getattr(error, "result", None), OptimizeResult | None):
-            error.result = final_result(run, evaluator, status)  # type: ignore[attr-defined]
+            error.result = result()  # type: ignore[attr-defined]
 
 
 class Callback(Observer):
     """Passes each generation to the user's callback."""
 
-    def __init__(self, callback: Callable[[OptimizeResult], Any]) -> None:
+    def __init__(self, callback: Callable[[OptimizeResult], Any], report: Report) -> None:
         if not callable(callback):
             raise TypeError(f"callback must be callable; got {callback!r}.")
         if len(_required(callback)) > 1:
@@ -108,11 +147,11 @@ class Callback(Observer):
                 "callback must take one argument, intermediate_result, which has x and fun; "
                 f"this one needs {', '.join(_required(callback))}."
             )
-        self._callback = callback
+        self._callback, self._report = callback, report
         self._by_keyword = wants_intermediate_result(callback)
 
     def generation(self, run: Run) -> bool:
-        result = intermediate_result(run)
+        result = self._report.intermediate(run)
         call: Any = self._callback
         try:
             answer = call(intermediate_result=result) if self._by_keyword else call(result)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from herdtune._named import as_mapping
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs
 from herdtune.optimize.outcome import informative
@@ -36,7 +37,12 @@ def as_floats(result: Any, constraint: Constraint | None, nones: list[Any] | Non
     if array.dtype.kind == "O":
         items = [_unmasked(item) for item in array.flat]
         missing = np.array([item is None for item in items]).reshape(array.shape)
-        if missing.any() and nones is None:
+        if constraint is None and (named := as_mapping(result)) is not None:
+            hint = (
+                f" To optimise one of {', '.join(map(repr, named))}, name it in objective=, or "
+                "several in pareto_herd's objectives=."
+            )
+        elif missing.any() and nones is None:
             hint = (
                 " Is a return statement missing? If None marks a failed point, pass "
                 "on_error='skip'."
@@ -69,10 +75,38 @@ def one_value(array: FloatArray) -> float:
     """Return the objective at one point."""
     if array.size != 1:
         raise ValueError(
-            f"fun must return one number, but returned shape {array.shape}. Combine several "
-            "objectives into one; if fun takes many points at once, pass vectorized=True."
+            f"fun must return one number, but returned shape {array.shape}. For several "
+            "objectives use pareto_herd, and to pick a named output pass objective=. If fun takes "
+            "many points at once, pass vectorized=True."
         )
     return array.item()
+
+
+def several_values(array: FloatArray) -> float | FloatArray:
+    """Return the objectives at one point, or NaN for a failure."""
+    if array.size == 1 and not math.isfinite(array.item()):
+        return math.nan
+    if array.size < 2 or max(array.shape) != array.size:
+        raise ValueError(
+            "fun must return a sequence of two or more objectives, but returned shape "
+            f"{array.shape}. For one objective use minimize_herd; if fun takes many points at "
+            "once, pass vectorized=True."
+        )
+    return array.ravel()
+
+
+def many_vectors(array: FloatArray, count: int, least: int) -> FloatArray:
+    """Return a vectorised function's `least` or more values, shaped (point, value)."""
+    if array.ndim == 0 and np.isnan(array):
+        return np.full((count, 1), np.nan)
+    if array.ndim == 1 and count in (1, array.size):
+        array = array.reshape(-1, count)
+    if array.ndim != 2 or array.shape[1] != count or len(array) < least:
+        raise ValueError(
+            f"With vectorized=True, fun must return shape (n_objectives, {count}) for {count} "
+            f"points, with at least {least} rows; got {array.shape}."
+        )
+    return array.T.copy()
 
 
 def one_output(array: FloatArray, constraint: Constraint) -> FloatArray | None:

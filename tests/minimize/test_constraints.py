@@ -54,7 +54,8 @@ def test_too_small_a_penalty_misleads_the_herd_but_not_the_result(bowl):
         maxfev=1000,
         rng=0,
     )
-    assert result.population == pytest.approx(0.3, abs=0.01)
+    is_result = (result.population == result.x).all(axis=1)
+    assert is_result.sum() == 1 and result.population[~is_result] == pytest.approx(0.3, abs=0.01)
     assert result.x.sum() >= 2 and result.fun == bowl(result.x)
 
 
