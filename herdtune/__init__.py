@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from herdtune.constraints.limit import Limit
     from herdtune.constraints.ranking import Penalty
     from herdtune.methods import METHODS
+    from herdtune.optimize.asktell.optimizer import Optimizer
     from herdtune.optimize.minimize import minimize_herd
     from herdtune.optimize.pareto import pareto_herd
     from herdtune.optimize.scipy_adapter import scipy_method
@@ -23,6 +24,7 @@ __all__ = [
     "HerdSearchCV",
     "Integer",
     "Limit",
+    "Optimizer",
     "Penalty",
     "Real",
     "ScoreConstraint",
@@ -41,6 +43,7 @@ _HOMES = {
     "HerdSearchCV": "search",
     "Integer": "space",
     "Limit": "constraints.limit",
+    "Optimizer": "optimize.asktell.optimizer",
     "Penalty": "constraints.ranking",
     "Real": "space",
     "ScoreConstraint": "search",

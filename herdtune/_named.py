@@ -46,7 +46,7 @@ def _kept(value: Any) -> Any:
         try:
             array = np.ma.asarray(value)
             if array.dtype.kind in "fiubO":
-                floats = np.array(array.astype(float).filled(np.nan))
+                floats = np.array(np.ma.filled(array.astype(float), np.nan))
                 return floats if floats.ndim else floats.item()
         except (TypeError, ValueError):  # ragged, or not numbers
             pass

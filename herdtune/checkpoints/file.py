@@ -6,7 +6,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,17 +33,26 @@ class Entry(NamedTuple):
     record: str
 
 
-def results(
+def sections(
     spaces: list[dict[str, Any]], entries: list[Entry]
 ) -> Iterator[tuple[list[dict[str, Any]], list[tuple[int, Entry]]]]:
-    """Yield the columns of each stored space, with the ids and entries of its finished points."""
+    """Yield the columns of each stored space, with the ids and entries that are in it."""
     ends = [space["first"] for space in spaces[1:]] + [len(entries) + 1]
     for space, end in zip(spaces, ends, strict=True):
         numbered = enumerate(entries[space["first"] - 1 : end - 1], space["first"])
-        yield space["columns"], [pair for pair in numbered if not _is_ask(pair[1].record)]
+        yield space["columns"], list(numbered)
 
 
-def _is_ask(record: str) -> bool:
+def results(
+    spaces: list[dict[str, Any]], entries: list[Entry]
+) -> Iterator[tuple[list[dict[str, Any]], list[tuple[int, Entry]]]]:
+    """Yield what `sections` does, but only the finished points."""
+    for columns, numbered in sections(spaces, entries):
+        yield columns, [pair for pair in numbered if not is_ask(pair[1].record)]
+
+
+def is_ask(record: str) -> bool:
+    """Tell whether a record only notes that its point was handed out."""
     return '"asked"' in record and json.loads(record).get("asked") is True
 
 
@@ -124,6 +133,13 @@ class CheckpointFile:
         if rows and rows[-1][0] != len(rows):
             raise self._damaged("some evaluations are missing")
         return {key: json.loads(value) for key, value, _ in meta}, [Entry(*r[1:4]) for r in rows]
+
+    def stamp(self) -> tuple[int, Any]:
+        """Return the number of entries, and a mark that changes with the metadata."""
+        with self._transaction("BEGIN"):
+            self.version = self._db.execute("PRAGMA user_version").fetchone()[0]
+            count = self._db.execute("SELECT max(id) FROM evaluations").fetchone()[0]
+            return count or 0, self._db.execute("SELECT crc FROM meta ORDER BY key").fetchall()
 
     def write_meta(self, meta: dict[str, Any]) -> None:
         """Set some metadata. The same transaction lays out a new file, or marks an old one as 2."""
@@ -230,30 +246,3 @@ def unwritable(path: Path, cause: Exception) -> OSError:
         f"Cannot write the checkpoint {path} ({cause}). Is the disk full, or the file read-only? "
         "What it held is kept: make room and repeat the call."
     )
-
-
-@contextmanager
-def exclusive(path: Path) -> Iterator[None]:
-    """Hold the right to write a checkpoint, without keeping its readers out.
-
-    The lock is an open transaction on an empty file beside it, which works on every platform and
-    which the system releases if the process dies.
-    """
-    lock = path.with_name(path.name + ".lock")
-    try:
-        db = sqlite3.connect(lock, timeout=0, isolation_level=None)
-    except sqlite3.Error as error:
-        raise unwritable(path, error) from error
-    try:
-        db.execute("PRAGMA journal_mode = MEMORY")
-        db.execute("BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
-        db.close()
-        busy = error.sqlite_errorname.startswith("SQLITE_BUSY")
-        raise (in_use(path) if busy else unwritable(path, error)) from error
-    try:
-        yield
-    finally:
-        db.close()
-        with suppress(OSError):
-            lock.unlink()

@@ -23,15 +23,17 @@ import herdtune
 from herdtune._typing import FloatArray, Seed
 from herdtune.checkpoints import version1
 from herdtune.checkpoints.columns import Column, describe_space, label_of
-from herdtune.checkpoints.file import CheckpointFile, Entry, as_path, exclusive, results
+from herdtune.checkpoints.file import CheckpointFile, Entry, as_path, is_ask, sections
 from herdtune.checkpoints.identity import Identity, list_some
+from herdtune.checkpoints.lock import exclusive
 from herdtune.checkpoints.outline import digest, outline
 from herdtune.checkpoints.problem import Problem
 from herdtune.checkpoints.translation import Translation, could_share_points
 from herdtune.space.space import Space
 
 
-def _point(values: FloatArray) -> bytes:
+def as_point(values: FloatArray) -> bytes:
+    """Return a candidate's values as the file stores them."""
     return values.astype("<f8", copy=False).tobytes()
 
 
@@ -46,6 +48,8 @@ class Journal:
         self._records: dict[bytes, dict[int, str]] = {}
         #: The id of each candidate's first evaluation.
         self._first_ids: dict[bytes, int] = {}
+        #: The ids and entries that were found in the present space, asks among them.
+        self._found: list[tuple[int, Entry]] = []
         self._columns = self._admit(space, problem)
         self._load(entries, space, problem)
         self._unclaimed = dict.fromkeys(self._records)
@@ -108,14 +112,27 @@ class Journal:
 
     def _load(self, entries: list[Entry], space: Space, problem: Problem) -> None:
         """Keep the stored evaluations that lie in the present space."""
-        for columns, numbered in results(self._meta["spaces"], entries):
+        for columns, numbered in sections(self._meta["spaces"], entries):
             translate = None
             if columns != self._columns:
                 translate = Translation(columns, self._columns, space, problem.counts_and_shares)
             for number, (stored, fold, record) in numbered:
-                if (point := translate(stored) if translate else stored) is not None:
+                if (point := translate(stored) if translate else stored) is None:
+                    continue
+                self._found.append((number, Entry(point, fold, record)))
+                if not is_ask(record):
                     self._records.setdefault(point, {})[fold] = record
                     self._first_ids.setdefault(point, number)
+
+    def events(self) -> Iterator[tuple[FloatArray, str | None, bool]]:
+        """Yield in order what `begin` found: values, record (None for an ask), and if inherited."""
+        last = {entry[:2]: number for number, entry in self._found if not is_ask(entry.record)}
+        for number, (point, fold, record) in self._found:
+            answered_by, kept = last.get((point, fold), 0), fold in self._records.get(point, ())
+            ask = is_ask(record)
+            if (kept or answered_by < number) if ask else (kept and answered_by == number):
+                inherited = number <= self._meta["run"]["after"]
+                yield self._values([point])[0], None if ask else record, inherited
 
     def records(self) -> Iterator[Any]:
         """Yield the records of the stored evaluations in the present space."""
@@ -165,18 +182,18 @@ class Journal:
 
     def holds(self, values: FloatArray) -> bool:
         """Tell whether anything is stored for a candidate."""
-        return _point(values) in self._records
+        return as_point(values) in self._records
 
     def claim(self, values: FloatArray) -> dict[int, Any]:
         """Return a candidate's stored records by fold, and note that the run has reached it."""
-        self._unclaimed.pop(_point(values), None)
-        folds = self._records.get(_point(values), {})
+        self._unclaimed.pop(as_point(values), None)
+        folds = self._records.get(as_point(values), {})
         return {fold: json.loads(record) for fold, record in folds.items()}
 
     def append(self, evaluations: Iterable[tuple[FloatArray, int, Any]]) -> None:
         """Store (values, fold, JSON record) triples, for good, in one transaction."""
         entries = [
-            Entry(_point(v), int(fold), json.dumps(record)) for v, fold, record in evaluations
+            Entry(as_point(v), int(fold), json.dumps(record)) for v, fold, record in evaluations
         ]
         self._file.append(entries, self._count)
         self._count += len(entries)

@@ -95,7 +95,8 @@ def _function_table(
 ) -> pd.DataFrame:
     """Return a table of each evaluation's variables and then its results."""
     variables, results = (pd.DataFrame([row[part] for row in rows]) for part in (0, 1))
-    if len(returned) > 1 and "fun" in returned:  # One NaN stood for all of a point's outputs.
+    if len(returned) > 1 and "fun" in returned and not np.isfinite(results["fun"]).any():
+        # One NaN stood for all of a point's outputs.
         returned.remove("fun")
         del results["fun"]
     objectives = meta.get("objectives", [])

@@ -1,5 +1,6 @@
 """What a run has found out: the rows of its points, and the best of them."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -57,6 +58,13 @@ class Archive:
         #: Is given the values and rows of everything that is booked.
         self.recorder: Callable[[FloatArray, FloatArray], None] | None = None
         self._known = np.empty((0, n_variables)), np.empty((0, 1))
+
+    def fork(self, scorer: Scorer, budget: Budget) -> "Archive":
+        """Return a copy whose best points can change without touching these."""
+        twin = copy.copy(self)
+        twin._scorer, twin._budget = scorer, budget
+        twin.front, twin.recorder = copy.copy(self.front), None
+        return twin
 
     def widen(self, rows: FloatArray) -> FloatArray:
         """Return rows at the full width, which wider ones than any before set anew."""

@@ -1,18 +1,33 @@
 """Take in the evaluations of a checkpoint that the search itself does not ask for."""
 
+from typing import Protocol
+
 from herdtune._typing import FloatArray
-from herdtune.checkpoints.journal import Journal
 from herdtune.engine.archive import Archive
 from herdtune.engine.cache import row_keys
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.scheduler import Scheduler
 
 
+class Store(Protocol):
+    """Holds evaluations that the evaluator can deliver at once; see `Journal`."""
+
+    @property
+    def has_grown(self) -> bool:
+        """Whether the search has gone beyond what is stored."""
+
+    def inherited(self) -> FloatArray:
+        """Return the values of the candidates that are to seed the search."""
+
+    def unclaimed(self) -> FloatArray:
+        """Return the values of the candidates that the search has not asked for."""
+
+
 class Replay:
     """Adopts what was stored under other settings, and what a replay that strayed has missed."""
 
     def __init__(
-        self, journal: Journal, evaluator: Evaluator, scheduler: Scheduler, archive: Archive
+        self, journal: Store, evaluator: Evaluator, scheduler: Scheduler, archive: Archive
     ) -> None:
         self._journal, self._evaluator = journal, evaluator
         self._scheduler, self._archive = scheduler, archive

@@ -1,5 +1,6 @@
 """One run: the only way from a proposed point to its score."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -7,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
-from herdtune.checkpoints.journal import Journal
 from herdtune.constraints.ranking import Penalty, Ranking, make_ranking
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.admission import Projection
@@ -16,7 +16,7 @@ from herdtune.engine.batch import Batch
 from herdtune.engine.budget import Budget
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.history import History
-from herdtune.engine.replay import Replay
+from herdtune.engine.replay import Replay, Store
 from herdtune.engine.sampling import Sampler
 from herdtune.engine.scheduler import Scheduler, Ticket
 from herdtune.engine.stopping import Limits, Status, Stop
@@ -69,7 +69,7 @@ class Run:
         handling: str | Penalty = "auto",
         eq_tol: float = 0.0,
         observers: Sequence[Observer] = (),
-        journal: Journal | None = None,
+        journal: Store | None = None,
         concurrency: int | None = None,
         noisy: bool = False,
     ) -> None:
@@ -246,6 +246,17 @@ class Run:
         """Return what the history records."""
         fun = math.nan if self.best is None else self.best.row.item(0)
         return State(self.budget.nit, self.budget.nfev, fun, self.archive.maxcv)
+
+    def preview(self, evaluated: Sequence[tuple[FloatArray, FloatArray]]) -> "Run":
+        """Return a copy to report from, in which some more (values, rows) have been booked."""
+        run = copy.copy(self)
+        run.budget, run.scorer = copy.copy(self.budget), copy.deepcopy(self.scorer)
+        run.archive = archive = self.archive.fork(run.scorer, run.budget)
+        with np.errstate(all="ignore"):
+            for values, rows in evaluated:
+                archive.add(values, archive.widen(rows))
+                run.budget.nfev += len(rows)
+        return run
 
     def _search(self, search: Callable[["Run"], None], starts: FloatArray | None) -> Status:
         try:

@@ -20,6 +20,7 @@ class Status(IntEnum):
     INTERRUPTED = 8
     ERROR = 9
     NONE_ADMITTED = 10
+    RUNNING = 11
 
     @property
     def message(self) -> str:
@@ -39,6 +40,7 @@ _MESSAGES = {
     Status.INTERRUPTED: "The run was interrupted.",
     Status.ERROR: "The run was ended by an exception.",
     Status.NONE_ADMITTED: "No new point could be found that the guards admit.",
+    Status.RUNNING: "The search is not over.",
 }
 
 

@@ -8,16 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from herdtune._typing import BoolArray, FloatArray
+from herdtune._typing import FloatArray
 from herdtune.checkpoints.journal import Journal
 from herdtune.engine.cache import row_keys
-from herdtune.engine.evaluator import Evaluator
 from herdtune.optimize.dispatch import Dispatcher, Request
-from herdtune.optimize.failures import Failures
-from herdtune.optimize.guards import Guards
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome
-from herdtune.optimize.rows import Rows
+from herdtune.optimize.reading import Listener, OutcomeEvaluator
 from herdtune.optimize.stored import stored_outcome
 
 
@@ -35,11 +32,11 @@ class _Job:
     deliver: Callable[[FloatArray], None] | None = None
 
 
-class FunctionEvaluator(Evaluator):
+class FunctionEvaluator(OutcomeEvaluator):
     """Evaluates an `Objective`, taking from the journal what it holds and adding what is new.
 
     Outcomes are stored as they end, and are read only in the order in which the run asks for them.
-    `listener` gets each in that order, after values whose first rows are its points.
+    `listener` gets each in that order.
     """
 
     def __init__(
@@ -50,15 +47,10 @@ class FunctionEvaluator(Evaluator):
         *,
         concurrency: int | None = None,
         timeout: float | None = None,
-        listener: Callable[[FloatArray, Outcome], None] | None = None,
+        listener: Listener | None = None,
     ) -> None:
-        self._objective, self._constraints = objective, objective.constraints
-        self.constrained, self.vectorized = bool(self._constraints), objective.vectorized
-        self.has_equalities = any((c.lower == c.upper).any() for c in self._constraints)
-        self.guards, self.failures = Guards(objective), Failures()
-        self.has_guards = self.guards.active
-        self.rows, self._listener = Rows(objective), listener
-        self._adopt_layout()
+        super().__init__(objective)
+        self._objective, self._listener = objective, listener
         self._plain = self.rows.plain and not (objective.skip_errors or listener)
         #: An error in what has been read, to be raised once that has been delivered.
         self._mistake: Exception | None = None
@@ -101,19 +93,6 @@ class FunctionEvaluator(Evaluator):
         """Free the workers."""
         self._dispatcher.close()
 
-    def admissible(self, values: FloatArray) -> BoolArray | None:
-        return self.guards.admit(values) if self.has_guards else None
-
-    def screen(self, values: FloatArray) -> FloatArray:
-        no_value = np.full((len(values), 1), np.nan)
-        return self._rows(Outcome(no_value, self.guards.outputs(values), {}))
-
-    def widen(self, rows: FloatArray, width: int) -> FloatArray:
-        layouts = self.rows.layouts
-        if rows.shape[1] not in layouts:
-            return super().widen(rows, width)
-        return layouts[width].converted(rows, layouts[rows.shape[1]])
-
     def with_repeats(self, values: FloatArray) -> FloatArray:
         assert self._journal is not None
         counts = []
@@ -153,7 +132,7 @@ class FunctionEvaluator(Evaluator):
                 self._flush(job)
             finally:
                 if self._journal is not None:
-                    records = outcome.records(self._constraints)
+                    records = outcome.records(self._objective.constraints)
                     self._journal.append(zip(values[start:], folds[start:], records, strict=False))
 
         for stored, group in itertools.groupby(range(len(values)), set(job.outcomes).__contains__):
@@ -183,21 +162,10 @@ class FunctionEvaluator(Evaluator):
             self._listener(values, outcome)
         if outcome.named:
             self._mistake = self._mistake or self.rows.mistake(outcome)
-        return self._rows(outcome)
+        return self.rows_of(outcome)
 
     def _complain(self) -> None:
         if self._mistake is not None:
             mistake, self._mistake = self._mistake, None
             raise mistake
         self.failures.warn_early()
-
-    def _rows(self, outcome: Outcome) -> FloatArray:
-        rows = self.rows(outcome)
-        if self.rows.layout is not self._layout:
-            self._adopt_layout()
-        return rows
-
-    def _adopt_layout(self) -> None:
-        self._layout = layout = self.rows.layout
-        self.n_objectives, self.n_equalities = layout.n_objectives, layout.n_equalities
-        self.guarded = layout.guarded

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MIN_BULGE = 0.01
 
 
-class ParetoResult(OptimizeResult):  # type: ignore[misc]
+class ParetoResult(OptimizeResult):
     """The feasible designs that no other beats in every objective, best in the first one first.
 
     Attributes

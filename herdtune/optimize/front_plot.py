@@ -29,7 +29,8 @@ def draw_front(
     else:
         pairs = zip(names, maximize, strict=True)
         labels = [f"{name} ({'higher' if up else 'lower'} is better)" for name, up in pairs]
-        dots = ax.scatter(*points.T[:2], s=16, c=points[:, 2] if len(names) == 3 else None)
+        colours = points[:, 2] if len(names) == 3 else None
+        dots = ax.scatter(points[:, 0], points[:, 1], s=16, c=colours)
         ax.set(xlabel=labels[0], ylabel=labels[1])
         if len(names) == 3:
             ax.figure.colorbar(dots, ax=ax, label=labels[2])

@@ -92,7 +92,7 @@ class Objective:
         if isinstance(returned, list):
             return dict(returned[0])
         if self.goal.form == "any":
-            return returned.item() if returned.size == 1 else returned.ravel()  # type: ignore[no-any-return]
+            return returned.item() if returned.size == 1 else returned.ravel()
         return returns.several_values(returned)
 
     def _assemble(

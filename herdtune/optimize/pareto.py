@@ -13,10 +13,10 @@ from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Status
-from herdtune.optimize.evaluator import FunctionEvaluator
 from herdtune.optimize.front import ParetoResult
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.minimize import SCIPY_KEYWORDS
+from herdtune.optimize.reading import OutcomeEvaluator
 from herdtune.optimize.results import Report
 from herdtune.optimize.setup import Setup, solve
 
@@ -132,7 +132,7 @@ class FrontReport(Report):
             result.outputs = [self.kept.of(row) for row in values]
         return result
 
-    def final(self, run: Run, evaluator: FunctionEvaluator, status: Status) -> OptimizeResult:
+    def final(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> OptimizeResult:
         result = self.intermediate(run)
         result.update(self.verdict(run, evaluator, status))
         if not len(result.fun) and run.best is not None:

@@ -14,9 +14,9 @@ from herdtune.constraints.ranking import VALUE
 from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Status
-from herdtune.optimize.evaluator import FunctionEvaluator
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.kept import KeptOutputs
+from herdtune.optimize.reading import OutcomeEvaluator
 from herdtune.space.unbounded import Unbounded
 
 
@@ -59,7 +59,7 @@ class Report:
                 result.outputs[self.goal.names[0]] = result.fun
         return result
 
-    def final(self, run: Run, evaluator: FunctionEvaluator, status: Status) -> OptimizeResult:
+    def final(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> OptimizeResult:
         """Return what the door returns."""
         result = self.intermediate(run)
         history = run.history.ending_with(*run.state())
@@ -68,7 +68,7 @@ class Report:
         result.update(constr=self.violations(run, evaluator), history=history)
         return result
 
-    def violations(self, run: Run, evaluator: FunctionEvaluator) -> list[FloatArray]:
+    def violations(self, run: Run, evaluator: OutcomeEvaluator) -> list[FloatArray]:
         """Return by how much the best point misses each constraint."""
         if run.best is None or not evaluator.constrained:
             return []
@@ -76,7 +76,7 @@ class Report:
             excess = run.scorer.reported_excess(run.best.row)
         return evaluator.rows.layouts[len(run.best.row)].by_constraint(excess)
 
-    def verdict(self, run: Run, evaluator: FunctionEvaluator, status: Status) -> dict[str, Any]:
+    def verdict(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> dict[str, Any]:
         """Return a result's `success`, `status` and `message`."""
         _, nfev, fun, maxcv = run.state()
         message = status.message
@@ -87,6 +87,8 @@ class Report:
                 "(a linear inequality or a keep_feasible constraint). The least violating one "
                 f"misses by {maxcv:.3g}. {message}"
             )
+        elif status == Status.RUNNING and not nfev:
+            message = f"No result has been told yet. {message}"
         elif not math.isfinite(fun):
             message = f"No point had a finite objective value. {message}"
             message += f" {evaluator.failures.summary()}" if evaluator.failures.count else ""

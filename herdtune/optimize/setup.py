@@ -10,11 +10,13 @@ from scipy.optimize import OptimizeResult
 from herdtune._checks import as_choice, as_flag, as_generator, as_number
 from herdtune._size import check_batch
 from herdtune.checkpoints.journal import Journal, open_journal
-from herdtune.checkpoints.problem import function_problem
+from herdtune.checkpoints.problem import Problem, function_problem
 from herdtune.constraints.forms import read_constraints
 from herdtune.constraints.ranking import check_handling
 from herdtune.engine.concurrency import as_concurrency
+from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.progress import ProgressBar
+from herdtune.engine.replay import Store
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
 from herdtune.methods import Plan, find_method
@@ -61,6 +63,8 @@ class Setup:
         self.generator, self.seeded = as_generator(given["rng"]), given["rng"] is not None
         self.noisy = as_flag("noisy", given.get("noisy", False))
         self.concurrency = as_concurrency(given["concurrency"], self.n_jobs)
+        if self.concurrency == 1 and not self.objective.vectorized:
+            self.concurrency = None  # The doors' defaults differ, and must give one search.
         check_batch("concurrency", self.concurrency or 1, space.dim)
         # It starts nothing, but refuses what it could not enforce.
         Pool(None, self.n_jobs, timeout=self.timeout)
@@ -73,25 +77,30 @@ class Setup:
         steering += [self.noisy, self.concurrency, goal.form, goal.names, goal.maximize]
         return steering + [[c.index, c.output, c.lower, c.upper] for c in goal.limits]
 
-    def open(self, checkpoint: Any, stack: ExitStack) -> Journal:
-        """Open a checkpoint for as long as `stack` lasts, and take the generator from it."""
-        problem = function_problem(self.objective.args, self.objective.constraints)
-        journal = stack.enter_context(open_journal(checkpoint, self.space, problem))
+    def problem(self) -> Problem:
+        """Return what a checkpoint must have been made for."""
+        return function_problem(self.objective.args, self.objective.constraints)
+
+    def begin(self, journal: Journal) -> None:
+        """Declare this run to a checkpoint, and take the generator from it."""
         select_records(journal, self.goal)
         self.generator = journal.begin(self.generator if self.seeded else None, self.steering())
         if self.goal.names:
             journal.note(objectives=list(self.goal.names))
-        return journal
 
     def new_run(
-        self, evaluator: FunctionEvaluator, observers: Sequence[Observer], journal: Journal | None
+        self,
+        evaluator: Evaluator,
+        observers: Sequence[Observer],
+        journal: Store | None,
+        generator: np.random.Generator,
     ) -> Run:
         """Return a run that is ready for `Run.conduct`."""
         return Run(
             self.space,
             evaluator,
             self.limits,
-            self.generator,
+            generator,
             handling=self.handling,
             eq_tol=self.eq_tol,
             observers=observers,
@@ -109,7 +118,10 @@ def solve(
     if given["callback"] is not None:
         observers.append(Callback(given["callback"], report))
     with ExitStack() as stack:
-        journal = None if given["checkpoint"] is None else setup.open(given["checkpoint"], stack)
+        journal = None
+        if (path := given["checkpoint"]) is not None:
+            journal = stack.enter_context(open_journal(path, setup.space, setup.problem()))
+            setup.begin(journal)
         if given["verbose"]:
             observers.append(stack.enter_context(closing(ProgressBar(report.standing))))
         evaluator = FunctionEvaluator(
@@ -118,10 +130,10 @@ def solve(
             journal,
             concurrency=setup.concurrency,
             timeout=setup.timeout,
-            listener=report.kept and report.kept.note,
+            listener=report.kept.note if report.kept else None,
         )
         stack.callback(evaluator.close)
-        run = setup.new_run(evaluator, observers, journal)
+        run = setup.new_run(evaluator, observers, journal, setup.generator)
         try:
             status = run.conduct(search, setup.starts)
         except BaseException as error:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,10 @@ from scipy.optimize import Bounds
 from herdtune._checks import is_number, suggestion
 from herdtune._size import check_variables
 from herdtune._typing import FloatArray
-from herdtune.space.dimensions import Dimension, Integer, Real
+from herdtune.space.dimensions import Categorical, Dimension, Integer, Real
 from herdtune.space.nested import expand, read_dimension
 from herdtune.space.space import Space
+from herdtune.space.tables import is_series, is_table, rows_of, values_of_row
 from herdtune.space.unbounded import Unbounded
 
 
@@ -23,35 +25,67 @@ def space_from_bounds(bounds: Any, integrality: Any = None) -> Space:
 
 
 def space_with_start(bounds: Any, integrality: Any, x0: Any) -> tuple[Space, FloatArray | None]:
-    """Return the space, and the values of `x0` as one row. It gives open bounds their scale."""
-    if x0 is None:
+    """Return the space, and a row of values for each point of `x0`. They scale open bounds."""
+    points = [] if x0 is None else _points(x0, bounds)
+    if not points:
         return space_from_bounds(bounds, integrality), None
-    if _is_series(x0):
-        if isinstance(bounds, Mapping):
-            x0 = x0.to_dict()
-        elif _is_table(bounds) and set(getattr(bounds, "index", ())) == set(x0.index):
-            x0 = x0 if x0.index.equals(bounds.index) else x0[bounds.index]
     if bounds is None:
-        bounds = dict.fromkeys(x0, (None, None)) if isinstance(x0, Mapping) else Bounds()
+        first = points[0]
+        bounds = dict.fromkeys(first, (None, None)) if isinstance(first, Mapping) else Bounds()
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
-        bounds = as_pairs(bounds) * np.size(x0)
+        count = len(points[0]) if isinstance(points[0], Mapping) else np.size(points[0])
+        bounds = as_pairs(bounds) * count
     dimensions, names = _read(bounds, integrality, open_ends=True)
     space = expand(Space(dimensions, names))
-    start = space.values_of(x0, "x0")
+    starts = _starts(x0, points, space)
     if any(isinstance(dimension, Unbounded) for dimension in dimensions):
-        starts = dict(zip(map(id, space.dimensions), start.tolist(), strict=True))
+        largest = np.take_along_axis(starts, np.abs(starts).argmax(axis=0)[None], axis=0)[0]
+        scales = dict(zip(map(id, space.dimensions), largest.tolist(), strict=True))
         scaled = [
-            replace(d, start=starts[id(d)]) if isinstance(d, Unbounded) else d for d in dimensions
+            replace(d, start=scales[id(d)]) if isinstance(d, Unbounded) else d for d in dimensions
         ]
         space = expand(Space(scaled, names))
-    return space, start[None]
+    return space, starts
+
+
+def _points(x0: Any, bounds: Any) -> list[Any]:
+    """Return the rows of a table, the items of what looks like a list of points, or one point."""
+    labels = list(getattr(bounds, "index", ())) if is_table(bounds) else []
+    if is_table(x0):
+        return rows_of(x0[labels] if labels and set(labels) <= set(x0.columns) else x0)
+    if is_series(x0):
+        if isinstance(bounds, Mapping):
+            return [x0.to_dict()]
+        return [x0[labels] if set(labels) == set(x0.index) and labels != list(x0.index) else x0]
+    listed = isinstance(x0, list | tuple) or (isinstance(x0, np.ndarray) and x0.ndim)
+    if listed and len(x0) and all(np.iterable(x) and not isinstance(x, str) for x in x0):
+        return list(x0)
+    return [x0]
+
+
+def _starts(x0: Any, points: list[Any], space: Space) -> FloatArray:
+    """Return the distinct values of the points that `_points` found."""
+    if is_series(x0) and space.names:
+        return values_of_row(x0, space, "x0")[None]
+    if is_series(x0) or points[0] is x0:
+        return space.values_of(points[0], "x0")[None]
+    if space.names is None and not is_table(x0):
+        with suppress(ValueError):  # It may be one point whose variables are all sequences.
+            return space.values_of(x0, "x0")[None]
+    rows = [
+        values_of_row(point, space, f"x0[{place}]")
+        if is_table(x0) or is_series(point)
+        else space.values_of(point, f"x0[{place}]")
+        for place, point in enumerate(points)
+    ]
+    return np.array(list({row.tobytes(): row for row in rows}.values()))
 
 
 def as_pairs(bounds: Any) -> list[Any]:
     """Return bounds without names as a list with one entry for each variable."""
     if isinstance(bounds, Bounds):
         return np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
-    if _is_table(bounds):
+    if is_table(bounds):
         if len(bounds.columns) != 2:
             raise ValueError(
                 "A table of bounds needs a row for each variable and two columns, low and high; "
@@ -66,14 +100,6 @@ def as_pairs(bounds: Any) -> list[Any]:
     )
 
 
-def _is_table(obj: Any) -> bool:
-    return hasattr(obj, "columns") and hasattr(obj, "shape")
-
-
-def _is_series(obj: Any) -> bool:
-    return hasattr(obj, "to_dict") and getattr(obj, "ndim", None) == 1
-
-
 def _read(
     bounds: Any, integrality: Any, open_ends: bool
 ) -> tuple[list[Dimension], list[Any] | None]:
@@ -85,15 +111,21 @@ def _read(
     keys = names or range(len(entries))
     whole = _integer_mask(integrality, names, len(entries))
     dimensions = [
-        _dimension(entry, f"bounds[{key!r}]", integer, open_ends)
+        Categorical([entry])
+        if names and _is_constant(entry)
+        else _dimension(entry, f"bounds[{key!r}]", integer, open_ends)
         for key, entry, integer in zip(keys, entries, whole, strict=True)
     ]
     check_variables(sum(math.prod(getattr(d, "shape", None) or ()) for d in dimensions))
     return dimensions, names
 
 
+def _is_constant(entry: Any) -> bool:
+    return isinstance(entry, str | bool | np.bool_) or (is_number(entry) and not math.isnan(entry))
+
+
 def _integer_mask(integrality: Any, names: list[Any] | None, count: int) -> list[bool]:
-    if names and _is_series(integrality) and set(integrality.index) <= set(names):
+    if names and is_series(integrality) and set(integrality.index) <= set(names):
         integrality = integrality.to_dict()
     if isinstance(integrality, Mapping):
         for name in integrality:

@@ -1,0 +1,53 @@
+"""What the evaluators of functions share, wherever their points are evaluated."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from herdtune._typing import BoolArray, FloatArray
+from herdtune.engine.evaluator import Evaluator
+from herdtune.optimize.failures import Failures
+from herdtune.optimize.guards import Guards
+from herdtune.optimize.objective import Objective
+from herdtune.optimize.outcome import Outcome
+from herdtune.optimize.rows import Rows
+
+#: Is given an outcome, after values whose first rows are its points.
+Listener = Callable[[FloatArray, Outcome], None]
+
+
+class OutcomeEvaluator(Evaluator):
+    """Applies an objective's guards, and makes rows of outcomes that a subclass obtains."""
+
+    def __init__(self, objective: Objective) -> None:
+        constraints = objective.constraints
+        self.constrained, self.vectorized = bool(constraints), objective.vectorized
+        self.has_equalities = any((c.lower == c.upper).any() for c in constraints)
+        self.guards, self.failures, self.rows = Guards(objective), Failures(), Rows(objective)
+        self.has_guards = self.guards.active
+        self._adopt_layout()
+
+    def admissible(self, values: FloatArray) -> BoolArray | None:
+        return self.guards.admit(values) if self.has_guards else None
+
+    def screen(self, values: FloatArray) -> FloatArray:
+        no_value = np.full((len(values), 1), np.nan)
+        return self.rows_of(Outcome(no_value, self.guards.outputs(values), {}))
+
+    def widen(self, rows: FloatArray, width: int) -> FloatArray:
+        layouts = self.rows.layouts
+        if rows.shape[1] not in layouts:
+            return super().widen(rows, width)
+        return layouts[width].converted(rows, layouts[rows.shape[1]])
+
+    def rows_of(self, outcome: Outcome) -> FloatArray:
+        """Return an outcome's rows, and tell the engine what it shows of their layout."""
+        rows = self.rows(outcome)
+        if self.rows.layout is not self._layout:
+            self._adopt_layout()
+        return rows
+
+    def _adopt_layout(self) -> None:
+        self._layout = layout = self.rows.layout
+        self.n_objectives, self.n_equalities = layout.n_objectives, layout.n_equalities
+        self.guarded = layout.guarded
