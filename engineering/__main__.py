@@ -3,7 +3,10 @@
 import argparse
 from collections.abc import Sequence
 
-from engineering import PROBLEMS, report
+from engineering import PROBLEMS, TRADE_OFFS, report
+
+#: About so many of a front's designs are printed.
+FRONT_ROWS = 10
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -14,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         nargs="?",
         metavar="NAME",
         type=lambda name: name.lower().replace("-", "_"),
-        choices=list(PROBLEMS),
+        choices=[*PROBLEMS, *TRADE_OFFS],
         help="the problem to solve; without it, they are listed",
     )
     parser.add_argument("--method", metavar="M", help="a key of herdtune.METHODS (default: auto)")
@@ -23,11 +26,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = parser.parse_args(argv)
     if arguments.name is None:
         if any(value is not None for value in vars(arguments).values()):
-            parser.error(f"name the problem to solve: {', '.join(PROBLEMS)}")
+            parser.error(f"name the problem to solve: {', '.join([*PROBLEMS, *TRADE_OFFS])}")
         print(_listing())
         return
 
-    problem = PROBLEMS[arguments.name]
+    problem = PROBLEMS.get(arguments.name) or TRADE_OFFS[arguments.name]
     method, seed = arguments.method or "auto", arguments.seed or 0
     if seed < 0:
         parser.error(f"the seed must be at least 0; got {seed}")
@@ -37,7 +40,13 @@ def main(argv: Sequence[str] | None = None) -> None:
         parser.error(str(error))
     print(f"{problem.name}: {problem.description}")
     print(f"{method}, seed {seed}, {result.nfev} evaluations. {result.message}\n")
-    print(report(result, problem))
+    if arguments.name in PROBLEMS:
+        print(report(result, problem))
+    elif result.success:
+        table = result.to_frame()[[*problem.bounds, *result.objectives]]
+        print(f"Some of the {len(table)} designs on the front:\n")
+        print(table.iloc[:: max(1, len(table) // FRONT_ROWS)].to_string(index=False))
+        print(f"\nThe design at the knee:\n\n{report(result.pick(), problem, prices=False)}")
 
 
 def _listing() -> str:
@@ -45,6 +54,9 @@ def _listing() -> str:
     for name, problem in PROBLEMS.items():
         sizes = f"{problem.dim:>9}{len(problem.constraint_names or ()):>13}"
         lines.append(f"{name:<25}{sizes}  {problem.f_best:<17.9g}{problem.description}")
+    for name, each in TRADE_OFFS.items():
+        sizes = f"{len(each.bounds):>9}{len(each.constraints):>13}"
+        lines.append(f"{name:<25}{sizes}  {'a front':<17}{each.description}")
     return "\n".join(lines)
 
 

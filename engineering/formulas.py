@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 ROOT2 = np.sqrt(2.0)
+#: The load on the welded beam, in pounds.
+BEAM_LOAD = 6000
 
 
 def _square(x: Any) -> Any:
@@ -28,11 +30,12 @@ def welded_beam_cost(x: Array) -> Array:
     return 1.10471 * _square(weld) * length + 0.04811 * height * width * (14 + length)
 
 
-def welded_beam_limits(
-    x: Array, polar_divisor: float = 12, sag_factor: float = 4, weld_price: float = 0.10471
-) -> Array:
+def welded_beam_response(
+    x: Array, polar_divisor: float = 12, sag_factor: float = 4
+) -> tuple[Array, Array, Array, Array]:
+    """Return the shear stress, the bending stress, the deflection and the buckling load."""
     weld, length, height, width = x
-    load, span, young, rigidity = 6000, 14, 30e6, 12e6
+    load, span, young, rigidity = BEAM_LOAD, 14, 30e6, 12e6
     offset_squared = _square(weld + height) / 4
     radius = np.sqrt(_square(length) / 4 + offset_squared)
     polar_moment = 2 * ROOT2 * weld * length * (_square(length) / polar_divisor + offset_squared)
@@ -43,13 +46,21 @@ def welded_beam_limits(
     sag = sag_factor * load * _cube(span) / (young * _cube(height) * width)
     buckling = 4.013 * young * height * _cube(width) / (6 * _square(span))
     buckling = buckling * (1 - height / (2 * span) * np.sqrt(young / (4 * rigidity)))
+    return shear, bending, sag, buckling
+
+
+def welded_beam_limits(
+    x: Array, polar_divisor: float = 12, sag_factor: float = 4, weld_price: float = 0.10471
+) -> Array:
+    weld, length, height, width = x
+    shear, bending, sag, buckling = welded_beam_response(x, polar_divisor, sag_factor)
     return np.array(
         [
             shear / 13600 - 1,
             bending / 30000 - 1,
             sag / 0.25 - 1,
             weld - width,
-            1 - buckling / load,
+            1 - buckling / BEAM_LOAD,
             0.125 - weld,
             (weld_price * _square(weld) + 0.04811 * height * width * (14 + length)) / 5 - 1,
         ]

@@ -1,46 +1,15 @@
 """How far a design is from breaking each of its constraints."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from engineering.formulas import Array
-from engineering.variables import Variable
-
-
-@dataclass(frozen=True)
-class Model:
-    """The user's functions, called as `minimize_herd` would call them."""
-
-    variables: Sequence[Variable]
-    named: bool
-    vectorized: bool
-
-    @property
-    def values(self) -> list[Any]:
-        """The design itself."""
-        return [variable.value for variable in self.variables]
-
-    def call(self, function: Callable[..., Any], values: list[Any], args: Any) -> Array:
-        """Return the flat output of a function, which gets an argument of its own."""
-        x: Any
-        if self.named:
-            x = {
-                variable.key: _array([value]) if self.vectorized else value
-                for variable, value in zip(self.variables, values, strict=True)
-            }
-        else:
-            x = _array(values)[:, None] if self.vectorized else _array(values)
-        args = args if isinstance(args, tuple | list) else (args,)
-        return np.asarray(function(x, *args), dtype=float).reshape(-1)
-
-
-def _array(values: list[Any]) -> Any:
-    numeric = all(isinstance(v, int | float | np.number) for v in values)
-    return np.fromiter(values, dtype=float if numeric else object)
+from engineering.model import Model, as_named
+from herdtune import Limit
 
 
 @dataclass(frozen=True)
@@ -48,21 +17,58 @@ class Margins:
     """The rows of all constraints at one design."""
 
     names: list[str]
+    #: What each row is priced under: its own name, or that of its `Limit`.
+    groups: list[str]
+    outputs: Array
+    low: Array
+    high: Array
     #: The room left, in each constraint's own units. Negative or NaN means violated.
     room: Array
-    equality: Any
+    #: Which rows belong to a `Limit`, and which must hold for the objective to be called.
+    limited: list[bool]
+    guarded: Any
+
+    @property
+    def equality(self) -> Any:
+        """Which rows are equalities."""
+        return self.low == self.high
+
+    def called(self, names: Sequence[str] | None) -> "Margins":
+        """Return the same rows under the user's names, if any, made distinct."""
+        given = list(self.names if names is None else names)
+        if len(given) != len(self.names):
+            raise ValueError(
+                f"The constraints return {len(self.names)} values, but there are "
+                f"{len(given)} constraint_names."
+            )
+        distinct = [
+            f"{name}_{i}" if given.count(name) > 1 else name for i, name in enumerate(given)
+        ]
+        rows = zip(distinct, self.names, self.groups, strict=True)
+        groups = [new if group == old else group for new, old, group in rows]
+        return replace(self, names=distinct, groups=groups)
+
+
+def is_guard(constraint: Any) -> bool:
+    """Tell whether some part of a constraint may protect the objective."""
+    return bool(np.any(_kept(constraint)))
+
+
+def _kept(constraint: Any) -> Any:
+    linear = isinstance(constraint, LinearConstraint | Bounds)
+    return linear or getattr(constraint, "keep_feasible", False)
 
 
 def read_constraints(constraints: Any) -> list[Any]:
     """Return one constraint, or several, as a list."""
-    kinds = NonlinearConstraint | LinearConstraint | Bounds | Mapping
+    kinds = NonlinearConstraint | LinearConstraint | Bounds | Mapping | Limit
     lone = isinstance(constraints, kinds) or not np.iterable(constraints)
     listed = [] if constraints is None else [constraints] if lone else list(constraints)
     for constraint in listed:
         if not isinstance(constraint, kinds):
             raise TypeError(
-                "A constraint must be a NonlinearConstraint, LinearConstraint, Bounds or one of "
-                f"SciPy's dicts; got {constraint!r}."
+                "A constraint must be a NonlinearConstraint, LinearConstraint, Bounds, Limit or "
+                f"one of SciPy's dicts; got {constraint!r}."
             )
         if isinstance(constraint, Mapping) and not (
             str(constraint.get("type")).lower() in ("eq", "ineq") and "fun" in constraint
@@ -76,18 +82,30 @@ def read_constraints(constraints: Any) -> list[Any]:
 def measure(model: Model, constraints: list[Any], values: list[Any], eq_tol: float) -> Margins:
     """Evaluate every constraint once, at `values`."""
     names: list[str] = []
-    room: list[float] = []
-    equality: list[bool] = []
+    groups: list[str] = []
+    limited: list[bool] = []
+    blocks = [np.empty((4, 0))]
     for index, constraint in enumerate(constraints):
-        function, output, lower, upper = _evaluate(model, constraint, values)
-        name = getattr(function, "__name__", "")
-        name = name if name.isidentifier() else f"constraint_{index}"
-        names += [name] if len(output) == 1 else [f"{name}[{row}]" for row in range(len(output))]
-        limits = (np.broadcast_to(limit, output.shape).tolist() for limit in (lower, upper))
-        for value, low, high in zip(output.tolist(), *limits, strict=True):
-            equality.append(low == high)
-            room.append(eq_tol - abs(value - low) if low == high else _room(value, low, high))
-    return Margins(names, np.array(room), np.array(equality, dtype=bool))
+        name, result, lower, upper = _evaluate(model, constraint, values)
+        name = name or f"constraint_{index}"
+        output, is_limit = np.asarray(result, dtype=float), isinstance(constraint, Limit)
+        places = np.ndindex(output.shape if is_limit else (output.size,))
+        own = [name] if output.size == 1 else [f"{name}{list(place)}" for place in places]
+        labels = list(as_named(result) or ())
+        if len(labels) == len(own) and not all(label.isdigit() for label in labels):
+            own = labels
+        names += own
+        groups += [name] * len(own) if is_limit else own
+        limited += [is_limit] * len(own)
+        parts = (output.ravel(), lower, upper, _kept(constraint))
+        blocks.append(np.array([np.broadcast_to(part, output.size) for part in parts], dtype=float))
+    outputs, lows, highs, kept = np.hstack(blocks)
+    room = [
+        eq_tol - abs(value - low) if low == high else _room(value, low, high)
+        for value, low, high in zip(outputs.tolist(), lows.tolist(), highs.tolist(), strict=True)
+    ]
+    guarded = (kept > 0) & (lows < highs)
+    return Margins(names, groups, outputs, lows, highs, np.array(room), limited, guarded)
 
 
 def _room(value: float, low: float, high: float) -> float:
@@ -96,17 +114,21 @@ def _room(value: float, low: float, high: float) -> float:
     return min(value - low if low > -np.inf else np.inf, high - value if high < np.inf else np.inf)
 
 
-def _evaluate(model: Model, constraint: Any, values: list[Any]) -> tuple[Any, Array, Any, Any]:
-    """Return a constraint's function, if it has one, its output and its two limits."""
+def _evaluate(model: Model, constraint: Any, values: list[Any]) -> tuple[str, Any, Any, Any]:
+    """Return a constraint's name, if it has one, its output and its two limits."""
+    if isinstance(constraint, Limit):
+        return constraint.name, model.output(constraint.name, values), *constraint.ends
+    if isinstance(constraint, LinearConstraint | Bounds):
+        point = np.array(values, dtype=float)
+        output = constraint.A @ point if isinstance(constraint, LinearConstraint) else point
+        return "", np.ravel(output), constraint.lb, constraint.ub
     if isinstance(constraint, Mapping):
-        function = constraint["fun"]
-        upper = 0.0 if constraint["type"].lower() == "eq" else np.inf
-        return function, model.call(function, values, constraint.get("args", ())), 0.0, upper
-    if isinstance(constraint, NonlinearConstraint):
-        return constraint.fun, model.call(constraint.fun, values, ()), constraint.lb, constraint.ub
-    point = np.array(values, dtype=float)
-    output = constraint.A @ point if isinstance(constraint, LinearConstraint) else point
-    return None, np.ravel(output), constraint.lb, constraint.ub
+        function, args = constraint["fun"], constraint.get("args", ())
+        lower, upper = 0.0, 0.0 if constraint["type"].lower() == "eq" else np.inf
+    else:
+        function, args, lower, upper = constraint.fun, (), constraint.lb, constraint.ub
+    name = getattr(function, "__name__", "")
+    return name * name.isidentifier(), model.call(function, values, args), lower, upper
 
 
 def sway(
@@ -117,12 +139,19 @@ def sway(
     Comparing a margin with this tells whether it is small, whatever the constraint's units.
     """
     total = np.zeros_like(margins.room)
+    # A Limit calls the objective, which its guards must protect here too.
+    guards = [c for c in constraints if is_guard(c)] if any(margins.limited) else []
     for index, variable in enumerate(model.variables):
         nudged = variable.nudged(share)
         if nudged is not None:
             values = model.values
             values[index] = nudged
-            room = measure(model, constraints, values, eq_tol).room
+            kept = measure(model, guards, values, eq_tol)
+            if (kept.room[kept.guarded] >= 0).all():
+                room = measure(model, constraints, values, eq_tol).room
+            else:
+                room = margins.room.copy()
+                room[margins.guarded] = kept.room[kept.guarded]
             finite = np.isfinite(room) & np.isfinite(margins.room)
             total[finite] += np.abs(room[finite] - margins.room[finite])
     return total

@@ -1,16 +1,21 @@
-"""The report on a design: its variables, its margins and its gap to the best known."""
+"""The report on a design: its variables, margins and prices, and its gap to the best known."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from engineering import text
 from engineering.design_problem import DesignProblem
-from engineering.margins import Model, measure, read_constraints, sway
-from engineering.variables import Variable, read_variables
-from herdtune import Categorical, Integer
+from engineering.margins import measure, read_constraints, sway
+from engineering.model import Model
+from engineering.prices import Price, find_prices
+from engineering.trade_offs import TradeOff
+from engineering.variables import read_design
+from herdtune import Limit
 from herdtune.benchmarks import Problem
 
 
@@ -32,7 +37,14 @@ class Report:
     active, violated : tuple of str
         The constraints that hold with next to no room, and those that do not hold.
     gap : float or None
-        The objective less `f_best`, if that is known.
+        By how much the objective is worse than `f_best`, if that is known.
+    outputs : dict
+        All that the function returned, if its outputs have names.
+    prices : dict
+        What 1% more room in each active constraint or bound would gain in the objective, largest
+        first. A bound's key is like ``"radius (upper bound)"``.
+    easing : dict
+        How much room that is for each, in its own units.
     """
 
     design: dict[str, Any]
@@ -43,6 +55,9 @@ class Report:
     violated: tuple[str, ...]
     gap: float | None
     _text: str = field(default="", compare=False)
+    outputs: dict[str, Any] = field(default_factory=dict, compare=False)
+    prices: dict[str, float] = field(default_factory=dict, compare=False)
+    easing: dict[str, float] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
         return self._text
@@ -53,6 +68,8 @@ def report(
     fun: Any,
     bounds: Any = None,
     *,
+    objective: str | None = None,
+    maximize: bool = False,
     args: Any = (),
     integrality: Any = None,
     constraints: Any = None,
@@ -64,6 +81,7 @@ def report(
     constraint_names: Sequence[str] | None = None,
     units: Mapping[str, str] | None = None,
     active_tol: float = 1e-5,
+    prices: bool = True,
 ) -> Report:
     """Evaluate a design afresh, and say how it stands against its bounds and constraints.
 
@@ -73,7 +91,7 @@ def report(
         A solver's result, or the values of the variables.
     fun : callable or Problem
         The objective. A problem supplies whichever of the other arguments are left out.
-    bounds, args, integrality, constraints, eq_tol, vectorized
+    bounds, objective, maximize, args, integrality, constraints, eq_tol, vectorized
         As given to `herdtune.minimize_herd`.
     f_best : float, optional
         The best known value, against which the gap is measured.
@@ -81,13 +99,17 @@ def report(
     variable_names : sequence of str, optional
         By default the keys of `bounds`, or ``x[0]`` and so on.
     constraint_names : sequence of str, optional
-        One for each value that the constraints return. By default, the functions' own names.
+        One for each value that the constraints return. By default, the name of a `Limit`, the
+        labels of a Series, or the function's own name.
     units : dict, optional
         The unit of any variable or constraint, or of the objective, by name.
     active_tol : float, default 1e-5
         A constraint is active if moving the continuous variables by this share of their ranges
         could use up its margin. That costs one more evaluation of the constraints for each such
-        variable, inside the bounds; 0 spares them.
+        variable, inside the bounds; 0 spares them, and the prices too.
+    prices : bool, default True
+        Work out the prices. That takes two more evaluations for each continuous variable, or four
+        if an output is imprecise, within the bounds and guards and up to 6% from the design.
 
     Returns
     -------
@@ -105,12 +127,18 @@ def report(
     if not 0 <= active_tol <= 1:
         raise ValueError(f"active_tol must be from 0 to 1; got {active_tol}.")
     x = design.x if isinstance(design, OptimizeResult) else design
+    ratios: set[str] = set()
+    if isinstance(fun, TradeOff):
+        bounds, constraints = _given(bounds, fun.bounds), _given(constraints, fun.constraints)
+        objective, units = objective or fun.objectives[0], {**fun.units, **(units or {})}
+        fun = fun.fun
     if isinstance(fun, DesignProblem):
         objective_name = objective_name or fun.objective_name
         variable_names = _given(variable_names, fun.variable_names)
         if constraints is None:
             constraint_names = _given(constraint_names, fun.constraint_names)
         units = fun.units | dict(units or {})
+        ratios = set(fun.constraint_names or ()) - set(fun.units)
         x = _in_order(x, fun.variable_names)
     if isinstance(fun, Problem):
         bounds, constraints = _given(bounds, fun.bounds), _given(constraints, fun.constraints)
@@ -119,29 +147,49 @@ def report(
     if bounds is None or not callable(fun):
         raise TypeError("Call report(design, problem) or report(design, fun, bounds, ...).")
 
-    variables = read_variables(x, bounds, integrality, variable_names)
-    model = Model(variables, isinstance(bounds, Mapping), vectorized)
-    value = model.call(fun, model.values, args).item()
-    margins, active = _margins(
-        model, constraints, constraint_names, _given(eq_tol, 1e-6), active_tol
-    )
-    violated = tuple(name for name, margin in margins.items() if not margin >= 0)
-    found = Report(
-        design={variable.name: _plain(variable) for variable in variables},
+    whole, names, variables = read_design(x, bounds, integrality, variable_names)
+    model = Model(whole, variables, isinstance(bounds, Mapping), vectorized, fun, args, objective)
+    constraints, eq_tol, here = read_constraints(constraints), _given(eq_tol, 1e-6), model.values
+    value, outputs, sign = model.value(here), model.outputs(here), -1.0 if maximize else 1.0
+    margins = measure(model, constraints, here, eq_tol).called(constraint_names)
+    tight = margins.room <= sway(model, constraints, margins, eq_tol, active_tol)
+    held = (margins.room >= 0) & (tight | margins.equality)
+    active = tuple(compress(margins.names, held))
+    violated = tuple(compress(margins.names, ~(margins.room >= 0)))
+    feasible = not violated and not any(variable.fault for variable in variables)
+
+    priced, reason = dict[str, Price](), ""
+    if prices and active_tol and feasible and np.isfinite(value):
+        at_bounds = (f"{v.name} ({v.status(active_tol)[3:]})" for v in variables if v.range)
+        binding = {*compress(margins.groups, held), *(n for n in at_bounds if n.endswith("bound)"))}
+        priced, reason = find_prices(model, constraints, margins, value, sign, binding, ratios)
+
+    name, units = objective_name or objective or "objective", units or {}
+    best = None if f_best is None else (f_best, sign * (value - f_best))
+    status = dict.fromkeys(priced, "nearly active") | dict.fromkeys(active, "active")
+    shown = {objective, *(c.name for c in constraints if isinstance(c, Limit))}
+    parts = [
+        text.verdict(name, value, feasible, best, units.get(name, "")),
+        text.variable_table(variables, units, active_tol),
+        text.constraint_table(margins, status | dict.fromkeys(violated, "VIOLATED"), units),
+        text.output_table({k: v for k, v in outputs.items() if k not in shown}, units),
+        text.price_table(priced, name, value, "gains" if maximize else "saves", units),
+        reason and f"No prices: {reason}.",
+    ]
+    simple = {v.path[0]: text.plain(v) for v in variables if len(v.path) == 1}
+    return Report(
+        design=dict(zip(names, (whole | simple).values(), strict=True)),
         fun=value,
-        feasible=not violated and not any(variable.fault for variable in variables),
-        margins=margins,
+        feasible=feasible,
+        margins=dict(zip(margins.names, margins.room.tolist(), strict=True)),
         active=active,
         violated=violated,
-        gap=None if f_best is None else value - f_best,
+        gap=best and best[1],
+        _text="\n\n".join(filter(None, parts)),
+        outputs=outputs,
+        prices={limit: price.saving for limit, price in priced.items()},
+        easing={limit: price.easing for limit, price in priced.items()},
     )
-    units = units or {}
-    parts = [
-        _verdict(found, objective_name or "objective", units, f_best),
-        _variable_table(variables, units, active_tol),
-        _constraint_table(found, units),
-    ]
-    return replace(found, _text="\n\n".join(filter(None, parts)))
 
 
 def _given(value: Any, default: Any) -> Any:
@@ -155,72 +203,3 @@ def _in_order(x: Any, names: Sequence[str]) -> Any:
     if x.keys() != set(names):
         raise ValueError(f"The design must have the keys {list(names)}; got {list(x)}.")
     return [x[name] for name in names]
-
-
-def _margins(
-    model: Model, constraints: Any, names: Sequence[str] | None, eq_tol: float, active_tol: float
-) -> tuple[dict[str, float], tuple[str, ...]]:
-    """Return each constraint's margin by name, and the names of the active ones."""
-    constraints = read_constraints(constraints)
-    margins = measure(model, constraints, model.values, eq_tol)
-    names = list(_given(names, margins.names))
-    if len(names) != len(margins.names):
-        raise ValueError(
-            f"The constraints return {len(margins.names)} values, but there are "
-            f"{len(names)} constraint_names."
-        )
-    names = [f"{name}_{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
-    tight = margins.room <= sway(model, constraints, margins, eq_tol, active_tol)
-    active = (margins.room >= 0) & (tight | margins.equality)
-    return (
-        dict(zip(names, margins.room.tolist(), strict=True)),
-        tuple(name for name, flag in zip(names, active, strict=True) if flag),
-    )
-
-
-def _plain(variable: Variable) -> Any:
-    """Return the value as Python would write it."""
-    value = variable.value.item() if isinstance(variable.value, np.generic) else variable.value
-    return round(value) if isinstance(variable.kind, Integer) and not variable.fault else value
-
-
-def _verdict(found: Report, name: str, units: Mapping[str, str], f_best: float | None) -> str:
-    state = "feasible" if found.feasible else "INFEASIBLE"
-    line = f"{name} = {found.fun:.10g} {units.get(name, '')}".rstrip() + f" ({state})"
-    if f_best is None or found.gap is None:
-        return line
-    relative = f" ({found.gap / abs(f_best):.2g} relative)" if f_best else ""
-    caveat = "" if found.feasible else ", which an infeasible design cannot claim"
-    return f"{line}\nbest known = {f_best:.10g}, gap = {found.gap:.2g}{relative}{caveat}"
-
-
-def _variable_table(variables: list[Variable], units: Mapping[str, str], tol: float) -> str:
-    # Every digit is shown, because a rounded optimum usually breaks its active constraints.
-    rows = [
-        [v.name, str(_plain(v)), units.get(v.name, ""), _range(v), v.status(tol)] for v in variables
-    ]
-    return _table(["variable", "value", "unit", "bounds", "status"], rows)
-
-
-def _range(variable: Variable) -> str:
-    kind = variable.kind
-    if isinstance(kind, Categorical):
-        return f"{len(kind.choices)} choices"
-    step = kind.step or (1 if isinstance(kind, Integer) else None)
-    return f"{kind.low:g} to {kind.high:g}" + (f" by {step:g}" if step else "")
-
-
-def _constraint_table(found: Report, units: Mapping[str, str]) -> str:
-    status = dict.fromkeys(found.active, "active") | dict.fromkeys(found.violated, "VIOLATED")
-    rows = [
-        [name, f"{margin:.4g}", units.get(name, ""), status.get(name, "")]
-        for name, margin in found.margins.items()
-    ]
-    return _table(["constraint", "margin", "unit", "status"], rows) if rows else ""
-
-
-def _table(header: list[str], rows: list[list[str]]) -> str:
-    """Lay text out in columns, without those that are empty."""
-    columns = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.optimize import minimize
 
-from engineering import PROBLEMS, report
+from engineering import PROBLEMS, TRADE_OFFS, report
 from engineering.__main__ import main
 
 # Optima found apart from this code: the value, the design and the active constraints from 1.
@@ -130,7 +130,27 @@ def test_singular_points_are_infeasible_without_a_warning(name, x):
 
 def test_the_command_lists(capsys):
     main([])
-    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]] == list(VERIFIED)
+    names = [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]]
+    assert names == [*VERIFIED, *TRADE_OFFS]
+
+
+def test_the_command_solves_a_trade_off(capsys):
+    main(["welded_beam_front", "--method", "bsa", "--maxfev", "100"])
+    output = capsys.readouterr().out
+    assert "designs on the front" in output and "$ (feasible)" in output
+
+
+def test_the_trade_offs_agree_with_the_problems_that_they_come_from():
+    beam, cantilever = (
+        TRADE_OFFS[f"{name}_front"].fun(dict(zip(p.variable_names, p.x_best, strict=True)))
+        for name, p in [
+            ("welded_beam", PROBLEMS["welded_beam"]),
+            ("cantilever", PROBLEMS["cantilever_beam"]),
+        ]
+    )
+    # The deflection is 2.1952 / (height**3 * width).
+    assert list(beam.values()) == pytest.approx([1.724852, 0.0144597, 13600, 30000, 6000, 0], 1e-5)
+    assert cantilever == pytest.approx({"weight": 1.33995636, "deflection": 1})
 
 
 def test_the_command_solves(capsys):

@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from engineering import PROBLEMS, report
-from herdtune import Categorical, Integer, Real, minimize_herd
+from herdtune import Categorical, Integer, Limit, Real, minimize_herd
 from herdtune.benchmarks import Problem
 
 BOX = [(0, 4), (0, 4)]
@@ -116,6 +117,39 @@ def test_it_agrees_with_the_solver():
     result = minimize_herd(sum, bounds, constraints=constraint, maxfev=300, rng=0)
     found = report(result, sum, bounds, constraints=constraint)
     assert (found.fun, found.feasible) == (result.fun, True)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_named_outputs_arrays_and_constants(vectorized):
+    calls = []
+
+    def simulate(x):
+        calls.append(x)
+        return {"mass": x["t"].sum(axis=0), "stress": x["load"] / x["t"], "tip": x["t"][1]}
+
+    bounds = {"t": Real(1, 9, shape=2), "load": 8}
+    shared = {"objective": "mass", "constraints": Limit("stress", max=4), "vectorized": vectorized}
+    found = report({"t": [2, 4]}, simulate, bounds, active_tol=0, units={"t": "mm"}, **shared)
+    assert (found.fun, found.margins, len(calls)) == (6, {"stress[0]": 0, "stress[1]": 2}, 1)
+    assert found.outputs["tip"] == 4 and found.design["t"].tolist() == [2, 4]
+    assert "t[1]      4.0    mm    1 to 9" in str(found)
+    with pytest.raises(TypeError, match="Name one in objective="):
+        report({"t": [2, 4]}, simulate, bounds)
+
+
+def test_a_series_names_its_constraints():
+    sides = NonlinearConstraint(lambda x: pd.Series({"left": x[0], "right": x[1]}), 0, 3)
+    assert report([1, 3], sum, BOX, constraints=sides).margins == {"left": 1, "right": 0}
+
+
+@pytest.mark.parametrize(
+    ("rib", "feasible"),
+    [(None, True), (2.0, True), (7.0, False), (("T", 3), True), (("T", 9), False)],
+)
+def test_ranges_among_choices_and_open_bounds(rib, feasible):
+    bounds = {"rib": [None, Real(1, 5), ("T", Integer(1, 4))], "span": (0, None)}
+    found = report({"rib": rib, "span": 1e7}, lambda x: x["span"], bounds)
+    assert (found.feasible, found.design["rib"]) == (feasible, rib)
 
 
 def test_a_problem_supplies_the_rest():
