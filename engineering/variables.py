@@ -117,8 +117,10 @@ def read_design(
     if not isinstance(integrality, Mapping):
         flags = np.broadcast_to(False if integrality is None else integrality, len(entries))
         integrality = dict(zip(entries, flags, strict=True))
-    whole, variables = {key: design[key] for key in entries}, []
+    whole, variables = {key: design[key] for key in entries}, list[Variable]()
     for name, (key, entry) in zip(names, entries.items(), strict=True):
+        if getattr(entry, "shape", None) and _range(entry):
+            whole[key] = np.array(whole[key], dtype=None if isinstance(entry, Integer) else float)
         if np.isscalar(entry) or _holds_range(entry):
             found = list(
                 _variables(name, (key,), entry, whole[key], listed=isinstance(entry, list))
@@ -126,8 +128,6 @@ def read_design(
         else:
             found = [Variable(name, (key,), _pair(entry), whole[key])]
         variables += map(_made_whole, found) if integrality.get(key, False) else found
-        if getattr(entry, "shape", None) and _range(entry):
-            whole[key] = np.array(whole[key], dtype=None if isinstance(entry, Integer) else float)
     return whole, list(names), variables
 
 
