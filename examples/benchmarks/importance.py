@@ -9,6 +9,7 @@ Every space gets two idle parameters. All methods see the same 50 candidates of 
 """
 
 import argparse
+import itertools
 import json
 import warnings
 from pathlib import Path
@@ -176,14 +177,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, help="where YAHPO's scenarios are")
     parser.add_argument("--tuning", action="store_true", help="use the tuning tasks")
-    parser.add_argument("--seeds", type=int, default=1, help="the searches for each task")
+    parser.add_argument("--seeds", type=int, default=3, help="the searches for each task")
     parser.add_argument("--smoke", action="store_true", help="one made-up task, without peers")
     args = parser.parse_args()
     if not (args.smoke or args.folder):
         parser.error("name the folder that holds YAHPO's scenarios")
     tasks = [Smoke()] if args.smoke else yahpo_tasks(args.folder, args.tuning)
     with warnings.catch_warnings(action="ignore"):
-        rows = [row for task in tasks for row in cases(task, range(args.seeds), not args.smoke)]
+        # A seed fixes a search's first candidates, so no two tasks may share one.
+        seeds = (range(start, start + args.seeds) for start in itertools.count(1000, 100))
+        pairs = zip(tasks, seeds, strict=False)
+        rows = [row for task, own in pairs for row in cases(task, own, not args.smoke)]
     table = pd.DataFrame(rows).set_index("method").astype(float).groupby("method", sort=False)
     counts = table.count().iloc[0]
     print(f"{counts['top named']} searches, {counts['in clear cases']} of them clear cases")

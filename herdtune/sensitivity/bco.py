@@ -15,7 +15,8 @@ from herdtune.benchmarks.functions.instances import classic
 from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.indices import SobolIndices, with_intervals
 from herdtune.sensitivity.methods import Trial, analyse_method, draw_seeds, seeded
-from herdtune.sensitivity.sample import Sample, evaluate
+from herdtune.sensitivity.runs import Runs
+from herdtune.sensitivity.sample import Sample
 from herdtune.space import Categorical, Integer, Real
 from herdtune.space.bounds import space_from_bounds
 
@@ -182,7 +183,9 @@ class _Runner:
         trial = replace(self._trial, settings=settings, output=attrgetter("fun"))
         objective = Objective(trial, (), (), seeded(space_from_bounds(kinds)))
         values = np.column_stack([values, draw_seeds(len(values), self._rng)])
-        return evaluate(objective, values, self._n_jobs, label if self._verbose else None)[0]
+        runs = Runs(objective, values)
+        runs.evaluate(self._n_jobs, label if self._verbose else None)
+        return runs.table()[0][:, 0]
 
     def table(self) -> DataFrame:
         """Part (a). Rows that describe the same ranges share one analysis."""

@@ -8,11 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 from herdtune._checks import as_choice, as_generator, as_number
 from herdtune._typing import BoolArray, FloatArray, Seed
 from herdtune.sensitivity.indices import SobolIndices
-from herdtune.sensitivity.sample import Sample, distinct_rows, warn_if_unranked
+from herdtune.sensitivity.runs import distinct_rows
+from herdtune.sensitivity.sample import Sample, warn_if_unranked
 from herdtune.sensitivity.score_model import draw_processes
 from herdtune.space.dimensions import Real
 from herdtune.space.nested import NestedSpace
@@ -86,7 +88,7 @@ def parameter_importance(
     # Sample the unit cube itself, so that it can be mapped onto a part of the space.
     cube = Space([Real(0, int(dimension.size > 1)) for dimension in space.dimensions])
     sample = Sample(cube, n, second_order, generator, _labels(space))
-    shares = _independent(space, sample.values, generator)[:, space.free]
+    shares = _independent(space, sample, generator)[:, space.free]
     points = space.from_unit(shares) if top is None else _spanned(space, values, shares)
     features, unordered = _features(space, values)
     r2 = _cross_validate(features, scores, unordered, generator)
@@ -104,23 +106,19 @@ def parameter_importance(
     processes = draw_processes(features, scores, unordered, DRAWS, generator)
     mean = np.mean([process.predict(features, scores, targets) for process in processes], axis=0)
     if np.ptp(mean) < 1e-9:  # The model needs no parameter, so none has a share.
-        indices = _without_effect(sample, len(distinct), notes)
+        notes.append("The scores look like noise: no parameter explains any part of them.")
+        zeros = sample.factors.without_effect(sample.pairs)
+        indices = SobolIndices(
+            names=sample.factors.names, n=sample.n, nfev=len(scores), notes=tuple(notes), **zeros
+        )
     else:
-        indices = warn_if_unranked(sample.analyse(mean[inverse], len(distinct), notes))
+        indices = warn_if_unranked(sample.analyse(mean[inverse], len(scores), notes))
     resamples = map(np.unique, generator.integers(len(scores), size=(DRAWS, len(scores))))
     refits = (
         process.predict(features[rows], scores[rows], targets)[inverse]
         for process, rows in zip(processes, resamples, strict=True)
     )
     return replace(indices, model_r2=r2, **_widened(indices, sample, refits))
-
-
-def _without_effect(sample: Sample, nfev: int, notes: list[str]) -> SobolIndices:
-    """Return indices of 0, in the shapes that the sample gives."""
-    notes = [*notes, "The scores look like noise: no parameter explains any part of them."]
-    shaped = sample.analyse(sample.values.sum(axis=1), nfev, notes, resamples=2)
-    keys = ["S1", "S1_conf", "ST", "ST_conf"] + ["S2", "S2_conf"] * (shaped.S2 is not None)
-    return replace(shaped, **{key: 0 * abs(getattr(shaped, key)) for key in keys})
 
 
 def _space(search: Any) -> Space:
@@ -206,13 +204,20 @@ def _labels(space: Space) -> Sequence[Any]:
     return ["(branch)", *names[1:]]
 
 
-def _independent(space: Space, shares: FloatArray, rng: np.random.Generator) -> FloatArray:
+def _independent(space: Space, sample: Sample, rng: np.random.Generator) -> FloatArray:
     """Let the columns of one parameter vary apart. The sample gives them all one share."""
-    shares = shares.copy()
-    for column in np.flatnonzero(np.diff(getattr(space, "owners", [0])) == 0) + 1:
-        table = rng.random(2**16)
-        shares[:, column] = table[(shares[:, column] * (len(table) - 1)).astype(int)]
-    return shares
+    later = np.flatnonzero(np.diff(getattr(space, "owners", [0])) == 0) + 1
+    if not len(later):
+        return sample.values
+    blocks = sample.values.reshape(sample.n, sample.step, -1).copy()
+    # With the columns of the sample itself skipped, these are further axes of a Sobol sequence.
+    fresh = qmc.Sobol(2 * (blocks.shape[2] + len(later)), rng=rng)
+    a, b = np.hsplit(
+        fresh.random_base2((sample.n - 1).bit_length())[: sample.n, -2 * len(later) :], 2
+    )
+    own = blocks[..., later]
+    blocks[..., later] = np.where(own == own[:, :1], a[:, None], b[:, None])
+    return blocks.reshape(sample.values.shape)
 
 
 def _spanned(space: Space, values: FloatArray, shares: FloatArray) -> FloatArray:

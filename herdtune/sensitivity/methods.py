@@ -15,13 +15,8 @@ from herdtune.benchmarks.problem import Problem
 from herdtune.methods import Plan
 from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.indices import SobolIndices
-from herdtune.sensitivity.sample import (
-    Sample,
-    distinct_rows,
-    evaluate,
-    fill_failures,
-    warn_if_unranked,
-)
+from herdtune.sensitivity.runs import Runs, distinct_rows
+from herdtune.sensitivity.sample import Sample, fill_failures, warn_if_unranked
 from herdtune.space import Integer
 from herdtune.space.bounds import space_from_bounds
 from herdtune.space.space import Space
@@ -219,7 +214,10 @@ def analyse_method(
     if seed_as_factor:
         seeds = (seeds + sample.values[:, -1:]) % SEEDS.size
     values = np.column_stack([factors.repeat(runs, 0), seeds.ravel()])
-    outputs, nfev = evaluate(Objective(trial, (), (), tasks), values, n_jobs, progress)
-    failure = "runs ended infeasible or without a finite output"
-    notes = fill_failures(outputs, values, tasks, fill_value, failure)
-    return sample.analyse(outputs.reshape(-1, runs).mean(axis=1), nfev, notes)
+    made = Runs(Objective(trial, (), (), tasks), values)
+    with made.kept():
+        made.evaluate(n_jobs, progress)
+        outputs = made.table()[0]
+        failure = "runs ended infeasible or without a finite output"
+        notes = fill_failures(outputs, values, tasks, fill_value, failure)
+        return sample.analyse(outputs.reshape(-1, runs).mean(axis=1), made.nfev, notes)

@@ -1,40 +1,68 @@
-"""Draw a Sobol sample of a space, evaluate it and analyse it. SALib's traps are guarded here."""
+"""Draw Saltelli's sample of a space and analyse its outputs. SALib's traps are guarded here."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from herdtune._checks import as_count, as_flag
-from herdtune._typing import FloatArray, IntArray
-from herdtune.engine.cache import row_keys
-from herdtune.optimize.evaluator import FunctionEvaluator
-from herdtune.optimize.objective import Objective
+from herdtune._typing import FloatArray
 from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.remarks import no_variance
 from herdtune.space.space import Space
-from herdtune.workers.pool import check_n_jobs
+
+#: The most numbers in one of the arrays with which SALib resamples; it holds about eight at once.
+RESAMPLED = 2**21
+
+
+class Factors:
+    """The names of a space's factors, and which of them vary. SALib hears only of those.
+
+    `labels` has a name for each column, if not its own. Columns of one name are one factor.
+    """
+
+    def __init__(self, space: Space, labels: Sequence[Any] | None = None) -> None:
+        labels = labels or space.names or [f"x{i}" for i in range(len(space.dimensions))]
+        self.names = list(dict.fromkeys(labels))
+        factors = [self.names.index(labels[column]) for column in space.free.tolist()]
+        if not factors:
+            raise ValueError("Every variable is fixed, so there is nothing to analyse.")
+        #: The places in `names` of those that vary, and for each coordinate its place among these.
+        self.varying, self.axes = np.unique(factors, return_inverse=True)
+
+    def placed(self, found: dict[str, FloatArray]) -> dict[str, Any]:
+        """Return arrays for all factors, from those for the varying ones."""
+        indices = {}
+        for key, own in found.items():
+            indices[key] = whole = np.zeros((len(self.names),) * own.ndim)
+            if own.ndim == 1:
+                whole[self.varying] = own
+            else:
+                whole[np.ix_(self.varying, self.varying)] = np.triu(own, 1) + np.triu(own, 1).T
+                np.fill_diagonal(whole, np.nan)
+        return indices
+
+    def without_effect(self, second_order: bool) -> dict[str, Any]:
+        """Return indices and intervals of 0."""
+        zeros = np.zeros((len(self.varying),) * 2)
+        return self.placed({key: zeros if "2" in key else zeros[0] for key in keys(second_order)})
+
+
+def keys(second_order: bool) -> list[str]:
+    """Return the names of the indices and of their intervals."""
+    kinds = ["S1", "ST", "S2"] if second_order else ["S1", "ST"]
+    return [f"{kind}{suffix}" for kind in kinds for suffix in ("", "_conf")]
 
 
 class Sample:
     """Saltelli's sample of the unit cube, decoded through a space.
 
-    Parameters
-    ----------
-    space : Space
-    n : int
-        The base size.
-    second_order : bool
-    rng : numpy.random.Generator
-    labels : sequence, optional
-        A name for each column of the space, if not its own. Columns of one name are one factor.
-
     Attributes
     ----------
     values : ndarray
-        The rows to evaluate, in the order that `analyse` needs.
+        The rows to evaluate, in the order that `analyse` needs: `step` for each of `n` base rows.
     """
 
     def __init__(
@@ -47,26 +75,20 @@ class Sample:
     ) -> None:
         from SALib.sample import sobol
 
-        self.n, self._pairs = as_count("n", n, 2), as_flag("second_order", second_order)
-        labels = labels or space.names or [f"x{i}" for i in range(len(space.dimensions))]
-        self._names = list(dict.fromkeys(labels))
-        # SALib refuses equal bounds, so it hears only of the factors that vary.
-        factors = [self._names.index(labels[column]) for column in space.free.tolist()]
-        if not factors:
-            raise ValueError("Every variable is fixed, so there is nothing to analyse.")
-        self._varying, axes = np.unique(factors, return_inverse=True)
+        self.n, self.pairs = as_count("n", n, 2), as_flag("second_order", second_order)
+        self.factors = Factors(space, labels)
         # SALib takes a seed of 0 to mean the global random state.
         sample_seed, self._bootstrap_seed = rng.integers(1, 2**32, size=2).tolist()
         # It warns unless the size is a power of two, so cut the sample from one that is.
         drawn = 1 << (self.n - 1).bit_length()
         shares = sobol.sample(
-            self._problem(), drawn, calc_second_order=self._pairs, seed=sample_seed
+            self._problem(), drawn, calc_second_order=self.pairs, seed=sample_seed
         )
-        shares = shares[: len(shares) // drawn * self.n, axes]
-        self.values = space.decode(space.from_unit(shares))
+        self.step = len(shares) // drawn
+        self.values = space.decode(space.from_unit(shares[: self.step * self.n, self.factors.axes]))
 
     def _problem(self) -> dict[str, Any]:
-        count = len(self._varying)
+        count = len(self.factors.varying)
         # An array, because SALib 1.5.1 passes the names to a pandas function that refuses lists.
         names = np.arange(count).astype(str)
         return {"num_vars": count, "names": names, "bounds": [[0, 1]] * count}
@@ -74,87 +96,83 @@ class Sample:
     def analyse(
         self, outputs: FloatArray, nfev: int, notes: Sequence[str] = (), resamples: int = 100
     ) -> SobolIndices:
-        """Return the indices for a finite output at each row of `values`."""
+        """Return the indices for a finite output at each row of `values`, or of some base rows."""
         from SALib.analyze import sobol
 
         # SALib would report zeros for a constant output, and for one whose square overflows.
-        base = outputs.reshape(self.n, -1)[:, [0, -1]]
+        base = outputs.reshape(-1, self.step)[:, [0, -1]]
         if base.min() == base.max():
-            raise ValueError(
-                f"The output is {base.min():g} throughout the base sample, so it has no variance "
-                "to share out. Widen the bounds, or raise n if it changes only in rare places."
-            )
+            raise no_variance(base.min(), "the base sample", "n")
         outputs = outputs / np.abs(outputs).max()
+        if len(base) * resamples > 8 * RESAMPLED:  # Intervals this narrow need not be precise.
+            resamples = min(resamples, 32)
+        at_once = min(resamples, max(2, RESAMPLED // len(base)))
         with np.errstate(all="ignore"):
-            found = sobol.analyze(
-                self._problem(),
-                outputs,
-                num_resamples=resamples,
-                calc_second_order=self._pairs,
-                seed=self._bootstrap_seed,
-            )
-        indices: dict[str, Any] = {}
-        for key in ("S1", "S1_conf", "ST", "ST_conf"):
-            indices[key] = np.zeros(len(self._names))
-            # Only an interval can be NaN, when a resample is constant.
-            indices[key][self._varying] = np.nan_to_num(found[key], nan=1.0)
-        for key in ("S2", "S2_conf") if self._pairs else ():
-            upper = np.triu(np.nan_to_num(found[key], nan=1.0), 1)
-            indices[key] = np.zeros((len(self._names),) * 2)
-            indices[key][np.ix_(self._varying, self._varying)] = upper + upper.T
-            np.fill_diagonal(indices[key], np.nan)
-        return SobolIndices(names=self._names, n=self.n, nfev=nfev, notes=tuple(notes), **indices)
+            rounds = [
+                sobol.analyze(
+                    self._problem(),
+                    outputs,
+                    num_resamples=at_once,
+                    calc_second_order=self.pairs,
+                    seed=self._bootstrap_seed + turn,
+                )
+                for turn in range(math.ceil(resamples / at_once))
+            ]
+        found = {key: rounds[0][key] for key in keys(self.pairs)}
+        for key in keys(self.pairs)[1::2]:
+            found[key] = np.sqrt(np.mean([one[key] ** 2 for one in rounds], axis=0))
+        # Only an interval can be NaN, when a resample is constant.
+        indices = self.factors.placed({k: np.nan_to_num(v, nan=1.0) for k, v in found.items()})
+        return SobolIndices(
+            names=self.factors.names, n=len(base), nfev=nfev, notes=tuple(notes), **indices
+        )
 
 
-def distinct_rows(values: FloatArray) -> tuple[FloatArray, IntArray]:
-    """Return the distinct rows in order of appearance, and the place of each row among them."""
-    places: dict[bytes, int] = {}
-    inverse = np.array([places.setdefault(key, len(places)) for key in row_keys(values)])
-    return values[np.unique(inverse, return_index=True)[1]], inverse
+def estimate(outputs: FloatArray, count: int) -> dict[str, FloatArray]:
+    """Apply SALib's estimators, with no intervals, to many samples of `count` factors at once.
 
-
-def evaluate(
-    objective: Objective, values: FloatArray, n_jobs: int | None, progress: str | None
-) -> tuple[FloatArray, int]:
-    """Return the output at each row and the number of evaluations; a repeated row costs none.
-
-    If `progress` is given, a bar with that label is shown.
+    `outputs` is shaped (base row, place in SALib's order, sample), and so is each result, with
+    factors in place of the first two.
     """
-    evaluator = FunctionEvaluator(objective, check_n_jobs(n_jobs))
-    distinct, inverse = distinct_rows(values)
-    parts: list[FloatArray] = []
-    display = tqdm(total=len(distinct), desc=progress, smoothing=0) if progress else nullcontext()
-    with closing(evaluator), display as bar:
+    from SALib.analyze.sobol import first_order, second_order, total_order
 
-        def deliver(rows: FloatArray) -> None:
-            parts.append(rows[:, 0])
-            if bar is not None:
-                bar.update(len(rows))
-
-        evaluator.evaluate(distinct, deliver, lambda: False)
-    return np.concatenate(parts)[inverse], len(distinct)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        scaled = np.nan_to_num((outputs - outputs.mean(axis=(0, 1))) / outputs.std(axis=(0, 1)))
+        a, *crossed, b = np.ascontiguousarray(scaled.swapaxes(0, 1))
+        found = {
+            "S1": np.array([first_order(a, own, b) for own in crossed[:count]]),
+            "ST": np.array([total_order(a, own, b) for own in crossed[:count]]),
+        }
+        if len(crossed) > count:
+            found["S2"] = np.zeros((count, *found["S1"].shape))
+            for i, j in zip(*np.triu_indices(count, 1), strict=True):
+                found["S2"][i, j] = second_order(a, crossed[i], crossed[j], crossed[count + i], b)
+    return {key: np.nan_to_num(own) for key, own in found.items()}
 
 
 def fill_failures(
-    outputs: FloatArray, values: FloatArray, space: Space, fill_value: float | None, failure: str
+    outputs: FloatArray,
+    values: FloatArray,
+    space: Space,
+    fill_value: float | None,
+    failure: str,
+    hint: str = "",
 ) -> list[str]:
     """Replace the outputs that are not finite and return a note on it, or else raise an error.
 
     One NaN makes SALib report zeros throughout, and a Sobol sample cannot lose a row.
     """
-    failed = ~np.isfinite(outputs)
+    failed = ~np.isfinite(outputs).reshape(len(outputs), -1).all(axis=1)
     if not failed.any():
         return []
     summary = f"{failed.sum():,} of the {len(outputs):,} {failure}"
     if fill_value is None:
-        error = ValueError(
+        raise ValueError(
             f"{summary}, the first at {space.present(values[failed][0])}. A Sobol sample needs "
-            "all its rows: narrow the bounds, or give fill_value, a number to stand in for them. "
-            "This error's inputs and outputs attributes hold the sample."
+            "all its rows: narrow the bounds, or give fill_value, a number to stand in for them."
+            f"{hint}"
         )
-        vars(error).update(inputs=space.present_each(values), outputs=outputs)
-        raise error
-    outputs[failed] = fill_value
+    outputs[~np.isfinite(outputs)] = fill_value
     return [f"{summary}, and count as {fill_value:g}."]
 
 

@@ -159,7 +159,7 @@ def test_displays_put_the_largest_first():
     ("arguments", "message"),
     [
         ({"fun": lambda x: 0.1}, "0.1 throughout"),
-        ({"fun": lambda x: x}, "must return one number"),
+        ({"fun": lambda x: "high"}, "must return real numbers"),
         ({"fun": "ramp"}, "fun must be callable or a Problem"),
         ({"bounds": [(1, 1)] * 2}, "Every variable is fixed"),
         ({"bounds": None}, "bounds must be"),

@@ -1,0 +1,170 @@
+"""A Gaussian process made for variance decomposition.
+
+Each variable has a kernel k of its own, a weighted sum over the functions of its `Basis`. The
+process's kernel is a sum of these, for the main effects, plus a product of terms 1 + t k, for the
+interactions of every order. So a variable can act alone, in company or not at all, and be smooth
+or rough, whatever the others do. Equation numbers are from Rasmussen and Williams (2006).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from herdtune._typing import FloatArray
+from herdtune.sensitivity.basis import Basis
+
+#: Normal priors, as (mean, standard deviation), of each variable's settings. They are the logs of
+#: its main effect's variance and of t, the logit of the ratio in which the variance falls from one
+#: degree to the next, and the log of the cosines' weight.
+MAIN, JOINT, DECAY, ROUGH = (-5.0, 3.0), (-3.5, 2.5), (-2.0, 1.5), (-6.0, 3.0)
+#: The same for the logs of the product's variance and of the noise's, and for the logit of where
+#: the cosines' spectrum lies between that of a jump and that of a kink.
+PRODUCT, NOISE, KINKED = (0.0, 2.0), (-8.0, 4.0), (0.0, 1.5)
+#: Where the search for the settings starts: with a model that is flexible and admits to noise.
+START, SHARED_START = (-3.0, -2.5, -0.7, -3.0), (0.0, -4.0, 0.0)
+#: No setting goes further from its prior's mean than so many standard deviations.
+REACH = 3.5
+STEPS = 50
+#: The least noise, as a share of the kernel's variance.
+JITTER = 1e-8
+
+
+class Process:
+    """A model of one output whose variance is about 1.
+
+    *Features* are a list with each basis's functions at some points.
+    """
+
+    def __init__(self, bases: Sequence[Basis]) -> None:
+        self._bases = bases
+        priors = np.array([MAIN, JOINT, DECAY, ROUGH] * len(bases) + [PRODUCT, NOISE, KINKED])
+        self._centre, self._spread = priors.T
+        self._settings = np.array([*START * len(bases), *SHARED_START])
+
+    def tune(self, features: list[FloatArray], targets: FloatArray) -> None:
+        """Find the most probable settings of the kernel."""
+        reach = REACH * self._spread
+        self._settings = minimize(
+            self._loss,
+            self._settings,
+            args=(features, targets),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.column_stack([self._centre - reach, self._centre + reach]),
+            options={"maxfun": STEPS, "ftol": 1e-4},
+        ).x
+
+    def learn(self, features: list[FloatArray], targets: FloatArray) -> None:
+        """Condition on some points, with the settings as they are."""
+        self._use(self._settings)
+        covariance, _ = self._covariance(features)
+        self._weights = lapack.dpotrs(self._factorised(covariance), targets, lower=True)[0]
+        self._known = [(own * s).T for own, s in zip(features, self._spectra, strict=True)]
+
+    def predict(self, features: list[FloatArray]) -> FloatArray:
+        """Return the expected output at some points."""
+        mains, terms = self._parts(features)
+        return mains.sum(axis=0) + terms.prod(axis=0) @ (self._product * self._weights)
+
+    def predict_crossed(self, a: list[FloatArray], b: list[FloatArray], both: bool) -> FloatArray:
+        """Return the expected outputs of Saltelli's sample, shaped (base row, place).
+
+        The places are a, then a with each variable in turn from b, the reverse if `both`, and b.
+        Changing one term of the product at a time saves a factor of the number of variables.
+        """
+        weights, sides = self._product * self._weights, []
+        parts = self._parts(a), self._parts(b)
+        for side, ((mains, terms), (new_mains, new_terms)) in enumerate([parts, parts[::-1]]):
+            main, product = mains.sum(axis=0), terms.prod(axis=0)
+            sides.append([main + product @ weights])
+            for i in range(len(mains) if both or not side else 0):
+                changed = product / terms[i] * new_terms[i]
+                sides[-1].append(main - mains[i] + new_mains[i] + changed @ weights)
+        return np.column_stack([*sides[0], *sides[1][1:], sides[1][0]])
+
+    def _parts(self, features: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
+        """Return each variable's main effect, and its term of the product with each known point."""
+        mains = np.empty((len(features), len(features[0])))
+        terms = np.empty((*mains.shape, len(self._weights)))
+        for i, (own, known) in enumerate(zip(features, self._known, strict=True)):
+            mains[i] = own @ (known @ self._weights) * self._main[i]
+            np.matmul(own * self._share[i], known, out=terms[i])
+            terms[i] += 1 - self._share[i]
+        return mains, terms
+
+    def _use(self, settings: FloatArray) -> None:
+        """Derive the kernel from its settings. A term is divided by 1 + t, to have a mean of 1."""
+        main, joint, decay, rough = settings[:-3].reshape(-1, 4).T
+        self._main, self._share = np.exp(main), expit(joint)
+        self._product, self._noise = np.exp(settings[-3:-1])
+        self._decay, self._kinked = expit(decay), expit(settings[-1])
+        self._spectra = []
+        for basis, ratio, weight in zip(self._bases, self._decay, np.exp(rough), strict=True):
+            cosines = weight * basis.waves ** (-2 - 2 * self._kinked)
+            spectrum = np.append(ratio ** (basis.degrees - 1), cosines)
+            self._spectra.append(spectrum / spectrum.sum())
+
+    def _covariance(
+        self, features: list[FloatArray], terms: list[FloatArray] | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the kernel's matrix and its product part, whose terms go into `terms`."""
+        covariance = np.zeros((len(features[0]),) * 2)
+        product = np.full_like(covariance, self._product)
+        for i, (own, spectrum) in enumerate(zip(features, self._spectra, strict=True)):
+            term = (own * (spectrum * self._share[i])) @ own.T
+            covariance += self._main[i] / self._share[i] * term
+            term += 1 - self._share[i]
+            product *= term
+            if terms is not None:
+                terms.append(term)
+        return covariance + product, product
+
+    def _factorised(self, covariance: FloatArray) -> FloatArray:
+        """Add the noise, or more if rounding errors outweigh it, and return Cholesky's factor."""
+        variances = covariance.diagonal().copy()
+        for jitter in JITTER * 100.0 ** np.arange(5):
+            np.fill_diagonal(covariance, variances * (1 + jitter) + self._noise)
+            factor, failed = lapack.dpotrf(covariance, lower=True)
+            if not failed:
+                break
+        return factor
+
+    def _loss(
+        self, settings: FloatArray, features: list[FloatArray], targets: FloatArray
+    ) -> tuple[float, FloatArray]:
+        """Return the negative log posterior of the settings, and its gradient."""
+        self._use(settings)
+        terms: list[FloatArray] = []
+        covariance, product = self._covariance(features, terms)
+        factor = self._factorised(covariance)
+        inverse = lapack.dpotri(factor, lower=True)[0]
+        inverse += np.tril(inverse, -1).T
+        weights = inverse @ targets
+        loss = targets @ weights / 2 + np.log(factor.diagonal()).sum()  # Eq. 5.8
+        slope = np.ascontiguousarray(inverse - np.outer(weights, weights)) / 2  # Eq. 5.9
+        product *= slope
+
+        gradient, by_kinked = [], 0.0
+        for i, (basis, own, spectrum) in enumerate(
+            zip(self._bases, features, self._spectra, strict=True)
+        ):
+            share, smooth = self._share[i], len(basis.degrees)
+            others = product / terms[i]
+            alone = np.einsum("ij,ij->j", own, slope @ own) * spectrum * self._main[i]
+            joint = np.einsum("ij,ij->j", own, others @ own) * spectrum
+            by_spectrum = alone + share * joint
+            by_spectrum -= by_spectrum.sum() * spectrum  # It is normalised.
+            gradient += [
+                alone.sum(),
+                (joint.sum() - others.sum()) * share * (1 - share),
+                by_spectrum[:smooth] @ (basis.degrees - 1) * (1 - self._decay[i]),
+                by_spectrum[smooth:].sum(),
+            ]
+            by_kinked -= 2 * by_spectrum[smooth:] @ np.log(basis.waves)
+        by_kinked *= self._kinked * (1 - self._kinked)
+        gradient += [product.sum(), slope.trace() * self._noise, by_kinked]
+        surprise = (settings - self._centre) / self._spread
+        return loss + surprise @ surprise / 2, gradient + surprise / self._spread

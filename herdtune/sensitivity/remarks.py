@@ -1,0 +1,60 @@
+"""What a reader of some indices should be told."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from herdtune._typing import BoolArray, FloatArray
+
+#: An output that varies by less than this share of its size varies by rounding alone.
+ROUNDING = 1e-15
+
+
+class Remarks:
+    """Notes for the result, of which some are warnings too."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self._warnings: list[str] = []
+
+    def caution(self, text: str) -> None:
+        """Add a note that is also a warning."""
+        self.notes.append(text)
+        self._warnings.append(text)
+
+    def warn(self) -> None:
+        """Warn the caller of the public function that calls this."""
+        for text in self._warnings:
+            warnings.warn(text, UserWarning, stacklevel=3)
+
+
+def name_some(names: Sequence[Any] | None, which: BoolArray) -> str:
+    """Return the chosen outputs as the object of a sentence."""
+    if names is None:
+        return "the output"
+    chosen = [repr(names[place]) for place in np.flatnonzero(which)]
+    more = f" and {len(chosen) - 4} more" if len(chosen) > 4 else ""
+    return f"the output{'s' * (len(chosen) > 1)} {', '.join(chosen[:4])}{more}"
+
+
+def is_constant(outputs: FloatArray) -> bool:
+    """Tell whether some finite outputs have no variance."""
+    return bool(outputs.max() / 2 - outputs.min() / 2 <= ROUNDING / 2 * np.abs(outputs).max())
+
+
+def note_constants(constant: BoolArray, names: Sequence[Any] | None, remarks: Remarks) -> None:
+    """Say which of several outputs have no variance."""
+    if constant.any():
+        remarks.notes.append(
+            f"Nothing changes {name_some(names, constant)}, whose indices are given as 0."
+        )
+
+
+def no_variance(value: float, where: str, size: str) -> ValueError:
+    """Return the error for an output that is constant."""
+    return ValueError(
+        f"The output is {value:g} throughout {where}, so it has no variance to share out. Widen "
+        f"the bounds, or raise {size} if it changes only in rare places."
+    )
