@@ -77,20 +77,23 @@ class Objective:
         errors: dict[int, str],
     ) -> None:
         read = returns.one_value if self.goal.form == "number" else self._read
+        call, constraints = self._call, self.constraints
+        failures: dict[int, str] = {}
         for place in range(len(values)):
-            point, failures = values[place : place + 1], dict[int, str]()
-            value = read(self._call(None, point, failures))
-            outputs.append(
-                [returns.one_output(self._call(c, point, failures), c) for c in self.constraints]
-            )
+            point = values[place : place + 1]
+            value = read(call(None, point, failures))
+            outputs.append([returns.one_output(call(c, point, failures), c) for c in constraints])
             if failures:
-                errors[place] = failures[0]
-            objectives.append(np.nan if failures and not isinstance(value, dict) else value)
+                errors[place] = failures.pop(0)
+                value = value if isinstance(value, dict) else np.nan
+            objectives.append(value)
 
     def _read(self, returned: Any) -> float | FloatArray | Named:
         """Check what a function of several outputs gave at one point."""
         if isinstance(returned, list):
             return dict(returned[0])
+        if self.goal.form == "named":
+            return returns.no_outputs(returned, self.goal.names[0])
         if self.goal.form == "any":
             return returned.item() if returned.size == 1 else returned.ravel()
         return returns.several_values(returned)
@@ -123,6 +126,8 @@ class Objective:
         returned, form = self._call(None, values, errors), self.goal.form
         if form == "number":
             objective = returns.many_values(returned, values.shape)
+        elif form == "named" and not isinstance(returned, list):
+            objective = np.full((len(values), 1), returns.no_outputs(returned, self.goal.names[0]))
         elif not isinstance(returned, list):
             objective = returns.many_vectors(returned, len(values), 1 if form == "any" else 2)
         outputs = [
@@ -155,17 +160,11 @@ class Objective:
             for place in range(len(values)):
                 errors.setdefault(place, f"{type(error).__name__}: {error}")
             return _NAN
-        if constraint is None and self.goal.form in ("named", "any"):
-            if (named := as_mapping(result)) is not None:
-                return split_named(named, len(values)) if self.vectorized else [read_named(named)]
-            no_result = result is None or (isinstance(result, float) and not np.isfinite(result))
-            if self.goal.form == "named" and not no_result:
-                raise TypeError(
-                    "fun must return named outputs, such as a dict with the key "
-                    f"{self.goal.names[0]!r}, but returned {result!r:.200}."
-                )
         if isinstance(result, float) or (type(result) is np.ndarray and result.dtype == float):
             return np.array(result)  # a copy, since the function may refill its array
+        by_name = constraint is None and self.goal.form in ("named", "any")
+        if by_name and (named := as_mapping(result)) is not None:
+            return split_named(named, len(values)) if self.vectorized else [read_named(named)]
         nones: list[Any] | None = [] if self.skip_errors else None
         array = returns.as_floats(result, constraint, nones)
         if nones:

@@ -82,6 +82,16 @@ def one_value(array: FloatArray) -> float:
     return array.item()
 
 
+def no_outputs(array: FloatArray, objective: str) -> float:
+    """Return NaN for the one number that may stand in for named outputs: a failure."""
+    if array.size != 1 or math.isfinite(array.item()):
+        raise TypeError(
+            f"fun must return named outputs, such as a dict with the key {objective!r}, but "
+            f"returned {array.tolist()!r:.200}."
+        )
+    return math.nan
+
+
 def several_values(array: FloatArray) -> float | FloatArray:
     """Return the objectives at one point, or NaN for a failure."""
     if array.size == 1 and not math.isfinite(array.item()):

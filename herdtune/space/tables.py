@@ -39,6 +39,10 @@ def rows_of(table: Any) -> list[dict[Any, Any]]:
 def values_of_row(row: Any, space: Space, label: str) -> FloatArray:
     """Return the values of a sequence, or of a mapping that may have other columns too."""
     whole = space.whole if isinstance(space, NestedSpace) else space
+    if is_table(row):
+        if len(row) != 1:
+            raise ValueError(f"{label} must be one point, but is a table of {len(row)} rows.")
+        (row,) = rows_of(row)
     row = row.to_dict() if is_series(row) else row
     if whole.names is None:
         if isinstance(row, Mapping):

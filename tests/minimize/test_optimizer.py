@@ -219,6 +219,7 @@ def test_telling_twice():
         (None, {"gian": 1}, ValueError, "has no 'gain'. Did you mean 'gian'"),
         (None, 1.0, TypeError, "named outputs"),
         ([5, 0], {"gain": 1}, ValueError, "outside"),
+        (pd.DataFrame([[0, 0], [1, 1]]), {"gain": 1}, ValueError, "a table of 2 rows"),
         (["0,5", 0], {"gain": 1}, ValueError, "'0,5' is not a number"),
     ],
 )
@@ -226,7 +227,7 @@ def test_a_bad_tell_records_nothing(x, value, error, message):
     optimizer = Optimizer(BOX, objective="gain", **HERD)
     asked = optimizer.ask()
     with pytest.raises(error, match=message):
-        optimizer.tell(x or asked, value)
+        optimizer.tell(asked if x is None else x, value)
     assert (optimizer.result.nfev, len(optimizer.pending)) == (0, 1)
 
 

@@ -203,7 +203,8 @@ class Optimizer:
         if count := len(self._ledger.pending):
             return (
                 f"No new point can be proposed until pending ones are told; there are {count}. "
-                "optimizer.pending lists them. Tell None for any that will never have a result."
+                "optimizer.pending lists them. Tell None for any that will never have a result. "
+                "A point that was told too coarsely rounded counts as another, and stays pending."
             )
         reason = self._status(self._caught_up()).message
         return f"The search is over, after {len(self._ledger.told)} results. {reason}"

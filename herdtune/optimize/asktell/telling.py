@@ -45,7 +45,15 @@ def _record(values: FloatArray, value: Any, objective: Objective) -> dict[str, A
     """Check a told value as if a function had returned it, and compute the constraints there."""
     guards, points = Guards(objective), values[None]
     told = replace(guards.rest, fun=lambda x: math.nan if value is None else value)
-    outcome = guards.complete(points, told(points))
+    try:
+        outcome = guards.complete(points, told(points))
+    except (TypeError, ValueError) as mistake:
+        if not str(mistake).startswith("fun must return"):  # A constraint's function is to blame.
+            raise
+        wanted = "one number (named outputs need objective=)"
+        if objective.goal.names:
+            wanted = f"named outputs, such as a dict with the key {objective.goal.names[0]!r}"
+        raise type(mistake)(f"value must be {wanted}, or None; got {value!r:.200}.") from None
     if (error := outcome.errors.get(0, "")).startswith(MISSING):
         lack = error.removeprefix(MISSING).replace("fun returned", "The value has", 1)
         raise ValueError(f"{lack} For an evaluation that failed, tell None.")
