@@ -109,7 +109,8 @@ def report(
         variable, inside the bounds; 0 spares them, and the prices too.
     prices : bool, default True
         Work out the prices. That takes two more evaluations for each continuous variable, or four
-        if an output is imprecise, within the bounds and guards and up to 6% from the design.
+        if an output is imprecise, within the bounds and guards. They lie up to 6% from the design,
+        or 20% if the objective is noisy.
 
     Returns
     -------

@@ -10,8 +10,9 @@ from engineering.formulas import Array
 from engineering.margins import is_guard, measure
 from engineering.model import Model
 
-#: The steps of a difference, as shares of a variable's size: for exact outputs, and for others.
-FINE, COARSE = 1e-5, 0.03
+#: The steps of a difference, as shares of a variable's size: for exact outputs, and the least and
+#: the most for others. Between those it is the cube root of the objective's relative noise.
+FINE, COARSE, WIDEST = 1e-5, 0.03, 0.1
 #: An output is exact if its fine differences miss a straight line by less than this share of them.
 STRAIGHT = 1e-3
 #: The ratio of two steps along a line. It is irrational, so that rounding cannot look straight.
@@ -57,13 +58,16 @@ class Neighbourhood:
         exact = np.abs(bends).max(axis=1) < STRAIGHT * np.abs(fine).max(axis=1)
         if (exact | ~np.isfinite(here)).all():
             return fine
-        return np.where(exact[:, None], fine, self._differences(here, COARSE)[0])
+        noise = np.abs(bends[0]).mean() * FINE / abs(here[0])
+        step = np.fmin(np.fmax(np.cbrt(noise), COARSE), WIDEST)
+        return np.where(exact[:, None], fine, self._differences(here, step)[0])
 
     def _differences(self, here: Array, step: float) -> tuple[Array, Array]:
         """Fit a parabola along a line for each variable; return the slopes and the misfits."""
         lines, slopes, bends = [], [], []
-        for axis in np.eye(len(self.places)):
-            line, (one, other) = self._line(axis, step)
+        steps = np.minimum(step, (self.high - self.low) / (4 * self.sizes))
+        for axis, length in zip(np.eye(len(self.places)), steps, strict=True):
+            line, (one, other) = self._line(axis, length)
             first, second = ((self._outputs(t * line) - here) / t for t in (one, other))
             lines.append(line)
             slopes.append((first * other - second * one) / (other - one))
@@ -89,7 +93,7 @@ class Neighbourhood:
         normals = np.transpose([self._room(move) - room for move in FINE * toward * axes])
         normals = normals * toward / FINE
         lengths = np.linalg.norm(normals, axis=1)
-        near = room < 2 * COARSE * lengths
+        near = room < 2 * WIDEST * lengths
         normals = normals[near] / lengths[near, None]
         return np.asarray(np.linalg.lstsq(normals, np.ones(len(normals)))[0])
 

@@ -11,7 +11,7 @@ from herdtune.checkpoints.outline import outline
 from herdtune.space.dimensions import Categorical, Dimension, Integer
 from herdtune.space.space import Space
 
-#: One entry of a stored space; docs/checkpoints.md gives its keys.
+#: One entry of a stored space; docs/checkpoint-format.md gives its keys.
 Column = dict[str, Any]
 
 #: The coordinates whose values stand for a dimension that has no bounds of its own.

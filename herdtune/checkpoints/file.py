@@ -1,4 +1,4 @@
-"""The checkpoint's SQLite format, which docs/checkpoints.md describes."""
+"""The checkpoint's SQLite format, which docs/checkpoint-format.md describes."""
 
 import json
 import os
