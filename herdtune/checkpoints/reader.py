@@ -87,6 +87,7 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
     if "folds" in meta:
         table.attrs["n_splits"] = len(meta["folds"])
         table.attrs["metric"] = meta.get("metric")
+        table.attrs["trade_off"] = meta.get("trade_off")
     return table
 
 

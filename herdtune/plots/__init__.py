@@ -5,6 +5,7 @@ Each draws on the Matplotlib axes `ax`, or on a new figure without it, and retur
 
 from herdtune.plots.comparisons import boxplot, convergence, mean_ranks, targets_reached
 from herdtune.plots.diversity import Diversity, exploration
+from herdtune.plots.fronts import search_front
 from herdtune.plots.searches import parameter_pair, parameter_scores, search_progress
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "mean_ranks",
     "parameter_pair",
     "parameter_scores",
+    "search_front",
     "search_progress",
     "targets_reached",
 ]

@@ -9,7 +9,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import _fit_context
@@ -18,6 +18,8 @@ from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import _check_method_params
+
+from herdtune.search.objectives import read_objectives, scoring_for
 
 #: Decorates ``fit``: checks the arguments shared with other searches, and tears callbacks down.
 fit_context = _fit_context(prefer_skip_nested_validation=False)
@@ -35,6 +37,24 @@ class Metadata(NamedTuple):
 
 class SearchBase(BaseSearchCV):
     """`BaseSearchCV`, with the private methods that we need behind names of our own."""
+
+    #: Also what a search has that was pickled before this argument existed.
+    objectives: Any = None
+
+    def _scoring(self) -> Any:
+        return scoring_for(self.scoring, read_objectives(self.objectives))
+
+    def _get_scorers(self) -> Any:
+        if self.objectives is None:
+            return super()._get_scorers()
+        # `refit` may then be True or a time, even with several metrics.
+        return self._with(scoring=self._scoring(), refit=False)._get_scorers()
+
+    def _with(self, **attributes: Any) -> Self:
+        """Return a shallow copy with other attributes and no objectives, for scikit-learn's use."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), objectives=None, **attributes)
+        return twin
 
     def _make_scorer(self) -> Any:
         """Return one callable that gives a score, or a dict of them."""

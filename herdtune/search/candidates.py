@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from herdtune.search.fits import Fit
-from herdtune.search.goal import Goal, is_feasible
+from herdtune.search.goal import Goal
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Reporter:
             -float(row[0]),
             self._means([fits[fold] for fold in sorted(fits)]),
             len(fits),
-            is_feasible(row),
+            self._goal.is_feasible(row),
             errors[0] if errors else None,
             *self._best,
         )

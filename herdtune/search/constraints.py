@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from herdtune._checks import as_number
+from herdtune.constraints.limit import Limit
 
 
 @dataclass(frozen=True)
@@ -61,14 +62,17 @@ class Constraints:
         #: The functions of the parameters, by their position in the argument.
         self.rules: dict[int, Callable[[dict[str, Any]], Any]] = {}
         for index, constraint in enumerate(constraints):
+            if isinstance(constraint, Limit):
+                constraint = ScoreConstraint(constraint.name, constraint.min, constraint.max)
             if isinstance(constraint, ScoreConstraint):
                 self.limits += [(constraint.metric, *end) for end in constraint._limits()]
             elif callable(constraint):
                 self.rules[index] = constraint
             else:
                 raise TypeError(
-                    f"constraints[{index}] must be a ScoreConstraint, or a function that takes a "
-                    f"dict of parameters and returns True to allow them; got {constraint!r}."
+                    f"constraints[{index}] must be a ScoreConstraint or a Limit, or a function "
+                    "that takes a dict of parameters and returns True to allow them; got "
+                    f"{constraint!r}."
                 )
 
     def allow(self, params: dict[str, Any]) -> bool:

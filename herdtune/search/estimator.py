@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
@@ -16,9 +16,11 @@ from herdtune.constraints.ranking import Penalty
 from herdtune.search._sklearn import Callbacks, SearchBase, fit_context, named_scorers
 from herdtune.search.fits import Job
 from herdtune.search.keywords import FOREIGN_KEYWORDS
+from herdtune.search.objectives import losses, main_metric, read_objectives
 from herdtune.search.results import Results, select
 from herdtune.search.saving import portable
 from herdtune.search.summary import Summary, summarize
+from herdtune.search.table import metrics_in
 from herdtune.search.tuning import Tuning
 
 
@@ -44,11 +46,15 @@ class HerdSearchCV(SearchBase):
         The method's parameters.
     pop_size : int, optional
         The size of the herd. By default it suits `n_iter`.
+    objectives : list of str, optional
+        Two or more things to trade off: metrics, of which more is better, and "fit_time" or
+        "score_time". Metrics are names in `scoring`, or without that scikit-learn's scorers.
+        ``cv_results_["pareto"]`` marks the candidates that no other beats in all of them.
     constraints : constraint or list of constraints, optional
         Functions ``params -> bool``, which rule candidates out before they are fitted and at no
-        cost to the budget, and `ScoreConstraint` objects.
+        cost to the budget, and `Limit` or `ScoreConstraint` objects, on metrics and times.
     constraint_handling : {"auto", "feasibility", "penalty", "epsilon"} or Penalty
-        How the search ranks candidates that miss a `ScoreConstraint`. The best candidate is the
+        How the search ranks candidates that miss a limit. The best candidate is the
         best feasible one regardless.
     initial_params : dict or list of dicts, optional
         Candidates to try first. They must lie in the space, and count towards `n_iter`. The
@@ -82,7 +88,8 @@ class HerdSearchCV(SearchBase):
         The number of joblib workers; -1 for all cores.
     refit : bool, str or callable, default True
         As in scikit-learn. A callable is shown only the candidates that may be chosen: those
-        that are feasible and have a score on every fold.
+        that are feasible and have a score on every fold. With `objectives` it chooses on the
+        front: True takes the best in the first metric, and a name the best in that metric or time.
     cv : int, splitter or iterable, optional
         As in scikit-learn. It is split once, so that all candidates see the same folds.
     verbose : int, default 0
@@ -100,7 +107,8 @@ class HerdSearchCV(SearchBase):
     ----------
     cv_results_ : dict of arrays
         The columns of ``RandomizedSearchCV``, and ``iter``, each candidate's generation. With
-        `constraints` also ``feasible``, and with `racing` ``n_splits_done``.
+        `constraints` also ``feasible``, with `racing` ``n_splits_done``, and with `objectives`
+        ``pareto``.
     n_fits_ : int
         The number of cross-validation fits, including those taken from a checkpoint.
     stop_reason_ : str
@@ -138,6 +146,7 @@ class HerdSearchCV(SearchBase):
         method: str | type[Algorithm] = "auto",
         options: Mapping[str, Any] | None = None,
         pop_size: int | None = None,
+        objectives: Sequence[str] | None = None,
         constraints: Any = (),
         constraint_handling: str | Penalty = "auto",
         initial_params: Any = None,
@@ -175,6 +184,7 @@ class HerdSearchCV(SearchBase):
         self.method = method
         self.options = options
         self.pop_size = pop_size
+        self.objectives = objectives
         self.constraints = constraints
         self.constraint_handling = constraint_handling
         self.initial_params = initial_params
@@ -228,6 +238,13 @@ class HerdSearchCV(SearchBase):
         callbacks.finish()
         return self
 
+    def score(self, X: Any, y: Any = None, **params: Any) -> Any:
+        """Score the refitted estimator, as in scikit-learn, by the metric of ``best_score_``."""
+        if self.objectives is None or not (self.refit and getattr(self, "multimetric_", False)):
+            return super().score(X, y, **params)
+        metric = main_metric(self, metrics_in(self.cv_results_))
+        return self._with(scoring=self._scoring(), refit=metric).score(X, y, **params)
+
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as in scikit-learn."""
         for name in params.keys() & FOREIGN_KEYWORDS.keys():
@@ -265,16 +282,20 @@ class HerdSearchCV(SearchBase):
         """Set the ``best_`` attributes in the cases in which scikit-learn's searches do."""
         if not len(results.eligible) or (self.multimetric_ and not self.refit):
             return
+        table, objectives = self.cv_results_, read_objectives(self.objectives)
+        choices = results.front(table) if objectives else results.eligible
         if not callable(self.refit):
             self.best_index_ = results.best
-            metric = self.refit if self.multimetric_ else "score"
-            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
-        elif self.cv_results_.keys() & {"feasible", "n_splits_done"}:
-            shown = select(self.cv_results_, results.eligible)
-            self.best_index_ = int(results.eligible[self._ask_refit(shown)])
+            if objectives:
+                deciding = self.refit if isinstance(self.refit, str) else objectives[0]
+                self.best_index_ = int(choices[losses(table, deciding)[choices].argmin()])
+            metric = main_metric(self, metrics_in(table))
+            self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
+        elif table.keys() & {"feasible", "n_splits_done", "pareto"}:
+            self.best_index_ = int(choices[self._ask_refit(select(table, choices))])
         else:
-            self.best_index_ = self._ask_refit(self.cv_results_)
-        self.best_params_ = self.cv_results_["params"][self.best_index_]
+            self.best_index_ = self._ask_refit(table)
+        self.best_params_ = table["params"][self.best_index_]
 
     def _refit(self, job: Job, callbacks: Callbacks) -> None:
         # The parameters are cloned too, since they may be estimators that belong to the user.

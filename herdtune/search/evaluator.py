@@ -49,7 +49,7 @@ class FoldEvaluator(Evaluator):
         racing: bool,
         target: float | None = None,
     ) -> None:
-        self.constrained = bool(constraints.limits)
+        self.constrained, self.n_objectives = bool(constraints.limits), goal.n_objectives
         self.goal, self.n_splits, self.racing, self.fitter = goal, n_splits, racing, fitter
         self.utilisation = fitter.utilisation
         self.standings = Standings(goal)

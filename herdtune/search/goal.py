@@ -1,7 +1,7 @@
-"""What a search is after: the metric that steers it, and the limits on others."""
+"""What a search is after: the metric that steers it, further objectives, and limits."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,19 @@ import numpy as np
 from herdtune._checks import suggestion
 from herdtune._typing import FloatArray
 from herdtune.search.fits import Fit, Scores
+from herdtune.search.objectives import TIMES
 
-_TIMES = ("fit_time", "score_time")
+#: Shorter times, which a coarse clock reports as 0, count as this many seconds.
+LEAST_SECONDS = 1e-6
 
 
 class Goal:
     """Turns fits into *gains*: numbers of which more is better.
 
-    The first gain is the steering score. Each limit adds one, whose mean must reach its floor.
-    What a callable scorer returns is known only from its first success, so the names of the
-    metrics are checked either by `expect`, before any fit, or by `learn`.
+    The first gain is the steering score, and any other objectives follow. Each limit adds one,
+    whose mean must reach its floor. What a callable scorer returns is known only from its first
+    success, so the names of the metrics are checked either by `expect`, before any fit, or by
+    `learn`.
     """
 
     def __init__(
@@ -27,9 +30,11 @@ class Goal:
         limits: list[tuple[str, int, float]],
         error_score: Any,
         check_refit: Callable[[list[str]], None],
+        objectives: Sequence[str] = (),
     ) -> None:
-        self.limits = limits
-        self.floors = np.array([0.0, *(floor for _, _, floor in limits)])
+        self.limits, self.objectives = limits, list(objectives)
+        self.n_objectives = max(len(objectives), 1)
+        self.floors = np.array([0.0] * self.n_objectives + [floor for _, _, floor in limits])
         #: The names of the metrics if there are several; None if there is one.
         self.metrics: list[str] | None = None
         self.steering = "score"
@@ -41,17 +46,24 @@ class Goal:
     def expect(self, metrics: list[str] | None, alias: str | None = None) -> None:
         """Settle the names of the metrics. A single one is called "score", or else `alias`."""
         self.metrics, self._settled = metrics, True
-        if metrics is not None:
+        names = metrics or list(filter(None, ["score", alias]))
+        if self.objectives:
+            self._expect_objectives(names)
+        elif metrics is not None:
             self._check_refit(metrics)
             self.steering = self._refit if isinstance(self._refit, str) else metrics[0]
-        names = metrics or list(filter(None, ["score", alias]))
-        known = [*names, *(f"train_{name}" for name in names), *_TIMES]
         for metric, _, _ in self.limits:
-            if metric not in known:
-                raise ValueError(
-                    f"A ScoreConstraint names {metric!r}, which the search does not measure."
-                    f"{suggestion(metric, known)} Add it to scoring, or use one of {known}."
-                )
+            _check_measured("A limit", metric, [*names, *(f"train_{n}" for n in names), *TIMES])
+
+    def _expect_objectives(self, names: list[str]) -> None:
+        for name in self.objectives:
+            _check_measured("objectives", name, [*names, *TIMES])
+        if isinstance(self._refit, str):
+            _check_measured("refit", self._refit, [*names, *TIMES])
+        if self.metrics is not None:
+            self.steering = self.objectives[0]
+        elif len(set(self.objectives) - set(TIMES)) > 1:
+            raise ValueError(f"objectives names the search's one metric twice: {self.objectives}.")
 
     @property
     def needs_train(self) -> bool:
@@ -78,24 +90,40 @@ class Goal:
 
     def gains(self, fits: dict[int, Fit]) -> FloatArray:
         """Return a candidate's gains, shaped (gain, fold), on the folds that it has."""
+        made = [fits[fold] for fold in sorted(fits)]
         return np.array(
-            [
-                [sign * self._measure(fits[fold], metric) for fold in sorted(fits)]
-                for metric, sign, _ in [(self.steering, 1, 0.0), *self.limits]
-            ]
+            [[self.score(fit.test, self.steering) for fit in made]]
+            + [[self._objective(fit, name) for fit in made] for name in self.objectives[1:]]
+            + [[sign * self._measure(fit, name) for fit in made] for name, sign, _ in self.limits]
         )
 
     def row(self, gains: FloatArray) -> FloatArray:
-        """Return the engine's row: minus the mean score, then by how much each limit is missed."""
+        """Return the engine's row: minus the objectives, then by how much each limit is missed."""
         with np.errstate(all="ignore"):
-            return self.floors - gains.mean(axis=1)
+            row = self.floors - gains.mean(axis=1)
+        if self.objectives and not np.isfinite(row[: self.n_objectives]).all():
+            row[: self.n_objectives] = np.nan
+        return row
+
+    def is_feasible(self, row: FloatArray) -> bool:
+        """Tell whether a row has a score and meets every limit."""
+        return bool(np.isfinite(row[0]) and (row[self.n_objectives :] <= 0).all())
+
+    def _objective(self, fit: Fit, name: str) -> float:
+        if name not in TIMES:
+            return self.score(fit.test, name)
+        # Times span decades. And whatever `error_score` is, a quick failure is no quick model.
+        return math.nan if fit.error else -math.log(max(getattr(fit, name), LEAST_SECONDS))
 
     def _measure(self, fit: Fit, metric: str) -> float:
         if self._is_train(metric):
             return self.score(fit.train, metric.removeprefix("train_"))
-        return getattr(fit, metric) if metric in _TIMES else self.score(fit.test, metric)
+        return getattr(fit, metric) if metric in TIMES else self.score(fit.test, metric)
 
 
-def is_feasible(row: FloatArray) -> bool:
-    """Tell whether a row has a score and meets every limit."""
-    return bool(np.isfinite(row[0]) and (row[1:] <= 0).all())
+def _check_measured(subject: str, name: str, known: list[str]) -> None:
+    if name not in known:
+        raise ValueError(
+            f"{subject} names {name!r}, which the search does not measure."
+            f"{suggestion(name, known)} Add it to scoring, or use one of {known}."
+        )

@@ -12,5 +12,6 @@ FOREIGN_KEYWORDS = {
     "max_iter": "Set it on the estimator. Use racing=True to cut poor candidates short.",
     "subsample": "Pass fewer rows to fit, or use cv=ShuffleSplit(train_size=...).",
     "callbacks": "Use callback, which is one function that gets each finished candidate.",
+    "directions": "Use objectives, which names the metrics and times to trade off.",
     "catch": "Use error_score, which covers every exception of a fit.",
 }

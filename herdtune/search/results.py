@@ -13,7 +13,7 @@ from herdtune.constraints.scoring import Scorer
 from herdtune.search._sklearn import report_failures
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fit, Scores
-from herdtune.search.goal import is_feasible
+from herdtune.search.objectives import losses, non_dominated
 
 _NOT_MADE = Fit(math.nan, math.nan, math.nan, math.nan)
 
@@ -30,10 +30,10 @@ class Results:
         for row, trial in zip(self._rows, self.trials, strict=True):
             if trial.allowed:
                 row[:] = self._goal.row(self._goal.gains(trial.fits))
-        self._feasible = np.array([is_feasible(row) for row in self._rows], dtype=bool)
+        self._feasible = np.array([self._goal.is_feasible(row) for row in self._rows], dtype=bool)
         # The run's own scorer has seen nothing yet if the first batch was cut short.
         scorer = Scorer(eq_tol=0.0, scaled=True)
-        scorer.calibrate(self._rows, n_equalities=0)
+        scorer.calibrate(self._rows, n_equalities=0, n_objectives=self._goal.n_objectives)
         self._violations = scorer(self._rows)[:, VIOLATION]
         scored = np.flatnonzero((self._done == self._n_splits) & np.isfinite(self._rows[:, 0]))
         least = self._violations[scored].min(initial=np.inf)
@@ -63,7 +63,15 @@ class Results:
             table["n_splits_done"] = self._done
         if constrained:
             table["feasible"] = self._feasible
+        if self._goal.objectives:
+            table["pareto"] = np.isin(np.arange(len(self.trials)), self.front(table))
+            table["pareto"] &= self._feasible
         return table
+
+    def front(self, table: dict[str, Any]) -> IntArray:
+        """Return the eligible candidates that no other dominates."""
+        means = np.column_stack([losses(table, name) for name in self._goal.objectives])
+        return self.eligible[non_dominated(means[self.eligible])]
 
     def _outcome(self, fit: Fit, train: bool) -> dict[str, Any]:
         outcome = {"fit_time": fit.fit_time, "score_time": fit.score_time}
@@ -137,7 +145,7 @@ class Results:
             f"{metric} is {sign * (floor - excess):.6g}, which is {excess:.3g} "
             f"{'below its min' if sign > 0 else 'above its max'} of {sign * floor:g}"
             for (metric, sign, floor), excess in zip(
-                self._goal.limits, self._rows[self.best, 1:], strict=True
+                self._goal.limits, self._rows[self.best, self._goal.n_objectives :], strict=True
             )
             if not excess <= 0
         ]

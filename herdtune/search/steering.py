@@ -92,9 +92,8 @@ class TuningHerd(GuidedHerd):
             trial = evaluator.trial(ticket.values[0])
             if trial.fits:
                 positions.append(position)
-                rows.append(
-                    standings.row(trial)[None] if evaluator.constrained else np.zeros((1, 1))
-                )
+                score_only = len(evaluator.goal.floors) == 1  # which is estimated below
+                rows.append(np.zeros((1, 1)) if score_only else standings.row(trial)[None])
                 trials.append(trial)
             else:
                 pending.append(position)

@@ -10,11 +10,14 @@ from sklearn.exceptions import NotFittedError
 
 from herdtune.search.candidates import last_line, show_params, show_value
 from herdtune.search.diagnosis import on_bounds, without_effect
+from herdtune.search.objectives import TIMES, losses, read_objectives
 from herdtune.search.starts import is_untuned
 from herdtune.search.table import Table
 
 #: The most kinds of error that are listed.
 _ERRORS = 3
+#: The most candidates of a front that are listed.
+_FRONT = 5
 _LABEL_WIDTH, _TEXT_WIDTH = 16, 100
 
 
@@ -70,6 +73,7 @@ def summarize(search: Any) -> Summary:
         ends = on_bounds(search, table.params[best])
         sections |= {
             "Best": _best(table, best),
+            "Front": _front(search, table),
             "Gain": [_gain(search, table, best)],
             "Cheapest": _cheapest(table, best),
             "On a bound": [line for name, line in ends if name not in idle],
@@ -96,6 +100,24 @@ def _best(table: Table, best: int) -> list[str]:
         f"Mean {table.label} {table.means[best]:.4g}{spread}.{caveat}",
         show_params(table.params[best]),
     ]
+
+
+def _front(search: Any, table: Table) -> list[str]:
+    """List some of the front's candidates, from one end to the other."""
+    results = search.cv_results_
+    if not len(front := np.flatnonzero(results.get("pareto", []))):
+        return []
+    names = read_objectives(search.objectives)
+    front = front[losses(results, names[0])[front].argsort(kind="stable")]
+    shown = front[np.linspace(0, len(front) - 1, min(len(front), _FRONT)).round().astype(int)]
+    lines = [f"{len(front)} of the candidates" + (":" if len(front) <= _FRONT else ", among them:")]
+    for index in shown:
+        means = (
+            f"{name} {_seconds(loss)}" if name in TIMES else f"{name} {-loss:.4g}"
+            for name, loss in ((name, losses(results, name)[index]) for name in names)
+        )
+        lines.append(f"{', '.join(means)}: {show_params(table.params[index])}")
+    return lines
 
 
 def _gain(search: Any, table: Table, best: int) -> str:

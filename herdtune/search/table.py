@@ -12,6 +12,7 @@ from herdtune._checks import as_choice
 from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.search.distributions import read_space
 from herdtune.search.early_stopping import EarlyStopping
+from herdtune.search.objectives import main_metric, read_objectives, scoring_for
 from herdtune.space.space import Space
 
 _OWN_METRICS = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}
@@ -36,9 +37,9 @@ class Table:
     def of(cls, search: Any, metric: str | None = None) -> Self:
         """Read ``cv_results_``, by default for the metric that steered the search."""
         results, n_splits = search.cv_results_, search.n_splits_
-        names = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+        names = metrics_in(results)
         if metric is None:
-            metric = search.refit if len(names) > 1 and isinstance(search.refit, str) else names[0]
+            metric = main_metric(search, names)
         elif names == ["score"] and metric == _single_metric(search):
             metric = "score"
         as_choice("metric", metric, names)
@@ -63,9 +64,15 @@ class Table:
         return int(rows[self.means[rows].argmax()]) if len(rows) else None
 
 
+def metrics_in(results: dict[str, Any]) -> list[str]:
+    """Return the names of the metrics in ``cv_results_``."""
+    return [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+
+
 def _single_metric(search: Any) -> str:
     """Name what a search with one metric calls "score", as far as that can be told."""
-    if (scoring := getattr(search, "scoring", None)) is not None:
+    objectives = read_objectives(getattr(search, "objectives", None))
+    if (scoring := scoring_for(getattr(search, "scoring", None), objectives)) is not None:
         name = scoring if isinstance(scoring, str) else getattr(scoring, "__name__", "score")
         return "score" if name == "<lambda>" else name
     model = getattr(search, "estimator", None)

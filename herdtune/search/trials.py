@@ -1,6 +1,8 @@
 """The candidates of a search, and how they stand against the leader."""
 
+import itertools
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 from herdtune._typing import FloatArray
 from herdtune.search import racing
 from herdtune.search.fits import Fit
-from herdtune.search.goal import Goal, is_feasible
+from herdtune.search.goal import Goal
+from herdtune.search.objectives import non_dominated
 
 
 @dataclass(eq=False)
@@ -44,7 +47,10 @@ class Trial:
 
 
 class Standings:
-    """Judges trials against the leader: the best one that is feasible and has every fold."""
+    """Judges trials against the leader: the best one that is feasible and has every fold.
+
+    With several objectives the leader is best in the first, and a trial races the whole front.
+    """
 
     #: How many finished candidates the racing rule sees, which bounds its cost.
     MEMORY = 100
@@ -59,6 +65,8 @@ class Standings:
         self._goal = goal
         self._leader_key = (np.inf, 0)
         self._finished: dict[int, FloatArray] = {}
+        #: The gains of the leader, or of each trial on the front.
+        self._front: list[FloatArray] = []
 
     def enter(self, trial: Trial) -> None:
         """Take note of a trial that has got its last fold. The order of entries has no effect."""
@@ -68,8 +76,18 @@ class Standings:
             if len(self._finished) > self.MEMORY:
                 del self._finished[min(self._finished)]
             row = self._goal.row(gains)
-            if is_feasible(row) and (row[0], trial.number) < self._leader_key:
-                self.best, self.leader, self._leader_key = trial, gains, (row[0], trial.number)
+            if self._goal.is_feasible(row):
+                if (key := (row[0], trial.number)) < self._leader_key:
+                    self.best, self.leader, self._leader_key = trial, gains, key
+                self._update_front(gains)
+
+    def _update_front(self, gains: FloatArray) -> None:
+        if (count := self._goal.n_objectives) == 1:
+            self._front = [np.asarray(self.leader)]
+            return
+        members = [*self._front, gains]
+        kept = non_dominated(-np.array(members)[:, :count].mean(axis=2))
+        self._front = list(itertools.compress(members, kept))
 
     def can_win(self, trial: Trial) -> bool:
         """Tell whether a partly scored trial is worth another fold."""
@@ -81,19 +99,26 @@ class Standings:
         if self.leader is None:
             return True
         leader, finished = self._as_met_by(trial)
-        if racing.is_behind(gains[0], leader[0], finished[0], self.margin):
-            return False
+        count, order = self._goal.n_objectives, [*sorted(trial.fits), *trial.todo]
+        is_behind = partial(racing.is_behind, margin=self.margin)
+        for rival in self._front:
+            if all(map(is_behind, gains[:count], rival[:, order], finished)):
+                return False
         # For a limit, the one to keep up with is a leader that would only just meet it. One fold
         # is too little: a metric at its ceiling, like a recall of 1, hides how much folds differ.
         borderline = leader + self._goal.row(self.leader)[:, None]
-        misses = map(racing.is_behind, gains[1:], borderline[1:], finished[1:])
+        misses = map(racing.is_behind, gains[count:], borderline[count:], finished[count:])
         return len(trial.fits) < 2 or not any(misses)
 
     def lead(self, trial: Trial) -> float:
-        """Return by how much a trial's score is above the leader's on the folds that it has."""
+        """Return by how much a trial's score is above the leader's on the folds that it has.
+
+        With several objectives only the sign has a meaning: positive if none dominates it there.
+        """
         if self.leader is None or not trial.fits:
             return 0.0
-        return float((self._goal.gains(trial.fits)[0] - self.leader[0, sorted(trial.fits)]).mean())
+        leads = self._goal.gains(trial.fits) - np.array(self._front)[..., sorted(trial.fits)]
+        return float(leads[:, : self._goal.n_objectives].mean(axis=2).max(axis=1).min())
 
     def fold_effects(self) -> list[float]:
         """Return by how much each fold raises the score of the best finished trials."""
@@ -123,7 +148,7 @@ class Standings:
         leader, finished = self._as_met_by(trial)
         score = racing.estimate(gains[0], leader[0], finished[0])
         row = self._goal.floors - [score, *map(racing.estimate, gains[1:], leader[1:])]
-        if trial.closed and is_feasible(row):
+        if trial.closed and self._goal.is_feasible(row):
             row[0] = max(row[0], np.nextafter(self._goal.row(self.leader)[0], np.inf))
         return row
 

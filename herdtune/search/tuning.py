@@ -33,6 +33,7 @@ from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fitter, Fold, Job
 from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
+from herdtune.search.objectives import read_objectives
 from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
 from herdtune.search.starts import read_starts, untuned_values
 from herdtune.search.steering import TuningHerd
@@ -140,7 +141,8 @@ class Tuning:
             if guided:
                 status = self._run.conduct(self._steer)
             else:
-                status = self._run.conduct(self._plan, self._starts)
+                plan = self._plan.for_front if self.goal.objectives else self._plan
+                status = self._run.conduct(plan, self._starts)
         except BaseException:
             with suppress(Exception):  # Nothing may hide what ended the search.
                 evaluator.salvage()
@@ -175,13 +177,19 @@ class Tuning:
         journal = stack.enter_context(open_journal(search.checkpoint, self._space, problem))
         self._folds[:] = stored_folds(journal, self._folds)
         metric = search.refit if isinstance(search.refit, str) else None
-        journal.note(metric=metric or (search.scoring if isinstance(search.scoring, str) else None))
+        scoring, objectives = search._scoring(), self.goal.objectives
+        if objectives:  # Then `refit` has no say in the search.
+            metric = objectives[0]
+        journal.note(metric=metric or (scoring if isinstance(scoring, str) else None))
+        journal.note(trade_off=objectives or None)
         steering = [
             [type(plan.method), search.options or {}, plan.pop_size, self._starts],
             [self._n_iter, self._racing, metric, self.goal.steering, self.goal.error_score],
             [self._handling, self.constraints.limits, self.constraints.rules],
             [self._concurrency, self._fitter.pool.timeout],
         ]
+        if objectives:
+            steering.append(objectives)
         if self._n_iter is None:  # A search that the clock steers cannot be replayed. It inherits.
             steering.append([uuid.uuid4().hex])
         self._rng = journal.begin(None if search.random_state is None else self._rng, steering)
@@ -228,11 +236,12 @@ def _plan(search: SearchBase, dim: int, n_iter: int, at_once: int) -> Plan:
 
 
 def _goal(search: SearchBase, scorer: Any, constraints: Constraints) -> Goal:
-    goal = Goal(search.refit, constraints.limits, search.error_score, search._check_refit_among)
+    objectives, check_refit = read_objectives(search.objectives), search._check_refit_among
+    goal = Goal(search.refit, constraints.limits, search.error_score, check_refit, objectives)
     if (scorers := named_scorers(scorer)) is not None:
         goal.expect(list(scorers))
     elif not callable(search.scoring):
-        goal.expect(None, alias=search.scoring)
+        goal.expect(None, alias=search._scoring())
     return goal
 
 

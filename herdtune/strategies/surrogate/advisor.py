@@ -24,6 +24,8 @@ class Advisor:
 
     #: The distance, in length scales, within which the discount applies when a search begins.
     CROWDING_RADIUS = 0.6
+    #: The share of that distance for a front, along which the hypervolume spreads points anyway.
+    FRONT_CROWDING = 0.5
     #: The share of the search by which that distance has shrunk to almost nothing.
     CROWDING_UNTIL = 0.9
     #: The discount is the share of that distance which is kept, to this power.
@@ -62,13 +64,15 @@ class Advisor:
         n_objectives: int = 1,
     ) -> None:
         """Fit the models to evaluated positions, which come best first."""
-        values = np.column_stack([warp_values(column) for column in rows.T[:n_objectives]])
+        several = n_objectives > 1
+        values = np.column_stack([warp_values(column, several) for column in rows.T[:n_objectives]])
         self._models += [self._new_model() for _ in range(len(self._models), n_objectives)]
         for model, column in zip(self._models, values.T, strict=True):
             model.fit(self._inputs(positions), column[:, None])
         best = values[feasible] if feasible.any() else values[:1]
-        self._to_beat = Undominated.of(best) if n_objectives > 1 else BestValue(best.min())
+        self._to_beat = Undominated.of(best) if several else BestValue(best.min())
         self._radius = self.CROWDING_RADIUS * max(1 - progress / self.CROWDING_UNTIL, 1e-3)
+        self._radius *= self.FRONT_CROWDING if several else 1.0
         self._n_inequalities = rows.shape[1] - n_objectives - n_equalities
         self._constrained = rows.shape[1] > n_objectives
         # An equality hardly ever holds by chance, so the objective cannot wait for that.

@@ -10,11 +10,12 @@ from herdtune._typing import FloatArray
 
 #: The reference point lies beyond the front's worst values by this share of its extent, plus
 #: `LEAST_MARGIN` in warped values, so that a new end of the front counts as a gain.
-MARGIN, LEAST_MARGIN = 0.2, 0.1
+MARGIN, LEAST_MARGIN = 0.3, 0.08
 #: The most boxes that are kept, the largest first. Only four objectives or more need so many.
 MAX_BOXES = 1500
-#: Stands for minus infinity among warped values, which lie between 0 and 3.
-FAR_BELOW = -1e3
+#: Gains count down to this warped value, just below the best. Further down they are mostly the
+#: model's fancy, since many an objective is at its floor on a face of the box.
+FLOOR = -0.02
 
 
 def log_expected_improvement(gain: FloatArray, deviation: FloatArray) -> FloatArray:
@@ -59,13 +60,14 @@ class Undominated:
         front = points[is_nondominated(points)]
         if reference is None:
             reference = front.max(axis=0) + MARGIN * np.ptp(front, axis=0) + LEAST_MARGIN
-        region = cls(np.full((1, points.shape[1]), FAR_BELOW), reference[None])
+        region = cls(np.full((1, points.shape[1]), FLOOR), reference[None])
         for point in front[front[:, 0].argsort()]:  # In this order the boxes are fewest.
             region = region.including(point)
         return region
 
     def including(self, point: FloatArray) -> "Undominated":
         """Return the region less all that a point dominates."""
+        point = np.maximum(point, FLOOR)
         cut = (point < self._upper).all(axis=1)
         lowers, uppers = [self._lower[~cut]], [self._upper[~cut]]
         lower, upper = self._lower[cut], self._upper[cut]
@@ -76,7 +78,7 @@ class Undominated:
             uppers[-1][:, axis] = lower[below, axis] = level
         lower, upper = np.vstack(lowers), np.vstack(uppers)
         if len(lower) > MAX_BOXES:
-            volumes = (upper - np.maximum(lower, -LEAST_MARGIN)).prod(axis=1)
+            volumes = (upper - lower).prod(axis=1)
             kept = np.argsort(-volumes, kind="stable")[:MAX_BOXES]
             lower, upper = lower[kept], upper[kept]
         return Undominated(lower, upper)

@@ -8,9 +8,11 @@ from herdtune._typing import FloatArray
 KNEE = 2.0
 #: What the warp of an ever worse value tends to; that of the median gap is 0.4.
 CEILING = 3.0
+#: The two for one of several objectives, whose poorer values are part of the front.
+FRONT_KNEE, FRONT_CEILING = 5.0, 1.5
 
 
-def warp_values(values: FloatArray) -> FloatArray:
+def warp_values(values: FloatArray, for_front: bool = False) -> FloatArray:
     """Map the best value to 0, and squeeze bad ones so that no catastrophe hides the rest.
 
     Failures equal the worst value. Shifting or scaling `values` changes nothing.
@@ -22,7 +24,8 @@ def warp_values(values: FloatArray) -> FloatArray:
     warped = 1.0 - finite
     if len(real):
         gaps /= np.quantile(real, 0.5, method="lower")
-        warped[finite] = CEILING * np.tanh(np.log1p(gaps / KNEE) / CEILING)
+        knee, ceiling = (FRONT_KNEE, FRONT_CEILING) if for_front else (KNEE, CEILING)
+        warped[finite] = ceiling * np.tanh(np.log1p(gaps / knee) / ceiling)
         warped[~finite] = warped[finite].max()
     return warped.round(9)
 
