@@ -58,8 +58,8 @@ def _parallel_axes(
     ax.add_collection(LineCollection(lines, colors=colours, linewidths=0.8, alpha=0.5))
     ax.vlines(places, 0, 1, color="black", linewidth=0.8)
     for place in places.tolist():
-        ax.text(place, -0.02, f"{best[place]:.4g}", ha="center", va="top")
-        ax.text(place, 1.02, f"{worst[place]:.4g}", ha="center", va="bottom")
+        ax.text(place, -0.02, f"{best[place]:z.4g}", ha="center", va="top")
+        ax.text(place, 1.02, f"{worst[place]:z.4g}", ha="center", va="bottom")
     if marked is not None:
         ax.plot(places, (marked - best) / extent, "o-", color=_MARK, lw=2, label="picked")
     ax.set_xticks(places, names)

@@ -158,3 +158,11 @@ def test_the_plot_shows_every_point(count):
 def test_errors(fun, options, error, message):
     with pytest.raises(error, match=message):
         pareto_herd(fun, BOX, **QUICK, **options)
+
+
+def test_every_point_of_a_long_run_keeps_its_outputs():
+    def fun(x):
+        return {"a": x[0], "b": 1 - x[0] + x[1] / 50, "copy": x}
+
+    front = pareto_herd(fun, BOX, objectives=["a", "b"], **QUICK | {"maxfev": 700})
+    assert np.array_equal([outputs["copy"] for outputs in front.outputs], front.x)
