@@ -23,11 +23,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--method", metavar="M", help="a key of herdtune.METHODS (default: auto)")
     parser.add_argument("--maxfev", metavar="N", type=float, help="the most designs to evaluate")
     parser.add_argument("--seed", metavar="S", type=int, help="the random seed (default: 0)")
+    parser.add_argument("--trade-offs", action="store_true", help="list those with two objectives")
     arguments = parser.parse_args(argv)
     if arguments.name is None:
-        if any(value is not None for value in vars(arguments).values()):
+        if any(value is not None for value in (arguments.method, arguments.maxfev, arguments.seed)):
             parser.error(f"name the problem to solve: {', '.join([*PROBLEMS, *TRADE_OFFS])}")
-        print(_listing())
+        print(_trade_offs() if arguments.trade_offs else _listing())
         return
 
     problem = PROBLEMS.get(arguments.name) or TRADE_OFFS[arguments.name]
@@ -54,10 +55,11 @@ def _listing() -> str:
     for name, problem in PROBLEMS.items():
         sizes = f"{problem.dim:>9}{len(problem.constraint_names or ()):>13}"
         lines.append(f"{name:<25}{sizes}  {problem.f_best:<17.9g}{problem.description}")
-    for name, each in TRADE_OFFS.items():
-        sizes = f"{len(each.bounds):>9}{len(each.constraints):>13}"
-        lines.append(f"{name:<25}{sizes}  {'a front':<17}{each.description}")
     return "\n".join(lines)
+
+
+def _trade_offs() -> str:
+    return "\n".join(f"{name:<25}{problem.description}" for name, problem in TRADE_OFFS.items())
 
 
 if __name__ == "__main__":

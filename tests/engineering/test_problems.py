@@ -130,8 +130,9 @@ def test_singular_points_are_infeasible_without_a_warning(name, x):
 
 def test_the_command_lists(capsys):
     main([])
-    names = [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]]
-    assert names == [*VERIFIED, *TRADE_OFFS]
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]] == list(VERIFIED)
+    main(["--trade-offs"])
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == list(TRADE_OFFS)
 
 
 def test_the_command_solves_a_trade_off(capsys):
