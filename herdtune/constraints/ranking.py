@@ -56,6 +56,10 @@ class Ranking:
         """Return one or two sort keys, the deciding one last."""
         return (scores[..., VALUE],)
 
+    def scores(self, scores: FloatArray, rows: FloatArray) -> FloatArray:
+        """Return what a herd that steers by this rule is told of newly evaluated points."""
+        return scores
+
     def adapt(self, scores: FloatArray, progress: float) -> None:
         """Adjust the rule to a generation's scores, `progress` (0 to 1) into the search."""
 

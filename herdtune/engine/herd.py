@@ -4,6 +4,7 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.algorithms.base import Algorithm
+from herdtune.constraints.ranking import Ranking
 from herdtune.engine.run import Batch, Run
 
 
@@ -11,7 +12,8 @@ class Herd:
     """An algorithm at work on a run. Creating it evaluates the first generation.
 
     The points of `seeds`, evaluated already and best first, take the first places in the herd.
-    `box` gives the algorithm lower and upper limits other than the space's.
+    `box` gives the algorithm lower and upper limits other than the space's, and `ranking` a rule
+    other than the run's.
     """
 
     def __init__(
@@ -21,19 +23,22 @@ class Herd:
         pop_size: int,
         seeds: Batch | None = None,
         box: tuple[FloatArray, FloatArray] | None = None,
+        ranking: Ranking | None = None,
     ) -> None:
         self.run, self.algorithm = run, algorithm
         space = run.space
-        ranking = run.new_ranking()
+        ranking = ranking or run.new_ranking()
         lower, upper = box or (space.lower, space.upper)
         algorithm.setup(lower.copy(), upper.copy(), pop_size, run.rng, ranking)
         points = space.clip(self._checked(algorithm.initial(), "initial"))
         scores = np.empty((len(points), 2))
         given = 0 if seeds is None else min(len(seeds.points), len(points))
         if given < len(points):
-            points[given:], scores[given:], _ = run.evaluate(self._admitted(points[given:]))
+            batch = run.evaluate(self._admitted(points[given:]))
+            points[given:], scores[given:] = batch.points, ranking.scores(batch.scores, batch.rows)
         if seeds is not None:
-            points[:given], scores[:given] = seeds.points[:given], run.rescore(seeds.rows[:given])
+            points[:given], rows = seeds.points[:given], seeds.rows[:given]
+            scores[:given] = ranking.scores(run.rescore(rows), rows)
         ranking.adapt(scores, 0.0)
         algorithm.start(points, scores)
         run.population = points, scores
@@ -43,7 +48,8 @@ class Herd:
         run, algorithm = self.run, self.algorithm
         before = run.budget.nfev
         proposals = self._checked(algorithm.ask(progress), "ask")
-        points, scores, _ = run.evaluate(proposals, scattered=True)
+        points, scores, rows = run.evaluate(proposals, scattered=True)
+        scores = algorithm.ranking.scores(scores, rows)
         algorithm.ranking.adapt(scores, progress)
         algorithm.tell(points, scores)
         run.end_generation(algorithm.points, algorithm.scores)
@@ -68,10 +74,12 @@ class Herd:
         return points
 
 
-def evolve(run: Run, algorithm: Algorithm, pop_size: int | None) -> None:
+def evolve(
+    run: Run, algorithm: Algorithm, pop_size: int | None, ranking: Ranking | None = None
+) -> None:
     """Let one algorithm use the whole run."""
     pop_size = pop_size or algorithm.choose_pop_size(run.space.dim, run.budget.horizon)
-    herd = Herd(run, algorithm, pop_size, run.known())
+    herd = Herd(run, algorithm, pop_size, run.known(), ranking=ranking)
     while True:
         if not herd.step(run.budget.progress):
             # Repeats are free, so a collapsed herd would spin for ever. Look elsewhere meanwhile.

@@ -27,6 +27,8 @@ PLAIN_WINDOW, PLAIN_STRETCHES = 2, 3
 CONSTRAINED_WINDOW, CONSTRAINED_STRETCHES = 3, 10
 #: A variable this far below its unit may belong to a smaller scale than any that was tried.
 TINY = 1e-4
+#: A total violation that a repair can be trusted to remove.
+NEARLY_FEASIBLE = 1e-3
 
 
 class Aim(NamedTuple):
@@ -36,6 +38,8 @@ class Aim(NamedTuple):
     rival: Batch | None = None
     #: The length of the first step, as a share of the box.
     reach: float = 0.1
+    #: A descent ends once its value has changed by less than this in one iteration.
+    tolerance: float = 0.0
 
 
 def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> Batch:
@@ -49,7 +53,7 @@ def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> B
         if not _can_start(here):
             break
         frame = Frame(run, here, smallest)
-        watch = _Watch(frame, aim.rival, iterated, smallest)
+        watch = _Watch(frame, aim, iterated, smallest)
         try:
             end = _solve(frame, aim, watch)
         except RowsWidened:
@@ -100,9 +104,9 @@ class _Watch:
     """Sees a solver's point after each iteration, and tells whether it should go on."""
 
     def __init__(
-        self, frame: Frame, rival: Batch | None, iterated: Callable[[], bool], smallest: float
+        self, frame: Frame, aim: Aim, iterated: Callable[[], bool], smallest: float
     ) -> None:
-        self._frame, self._rival, self._iterated, self._smallest = frame, rival, iterated, smallest
+        self._frame, self._aim, self._iterated, self._smallest = frame, aim, iterated, smallest
         constrained = frame.run.evaluator.constrained
         window = CONSTRAINED_WINDOW if constrained else PLAIN_WINDOW
         self._stretches = CONSTRAINED_STRETCHES if constrained else PLAIN_STRETCHES
@@ -113,7 +117,7 @@ class _Watch:
         self.ended = self.rescaled = False
 
     def __call__(self, here: Batch) -> bool:
-        frame, rival, run = self._frame, self._rival, self._frame.run
+        frame, rival, run = self._frame, self._aim.rival, self._frame.run
         self._trail.append(here.key)
         hopeless = (
             rival is not None
@@ -126,6 +130,9 @@ class _Watch:
         # Stop while a repair can still be paid for.
         stranded = here.violation > 0 and run.budget.remaining < frame.dim + 8
         self.ended = not self._iterated() or hopeless or (stranded and here.value < np.inf)
+        if self._aim.tolerance and len(self._trail) > 1:
+            (_, before), (violation, value) = self._trail[-2], self._trail[-1]
+            self.ended |= abs(before - value) < self._aim.tolerance and violation < NEARLY_FEASIBLE
         if self._may_rescale:
             factors = frame.units_at(here, self._smallest) / frame.units
             shrunk = self._smallest and factors.min() < 1 / 30

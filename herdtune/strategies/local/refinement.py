@@ -22,10 +22,11 @@ class Refinement:
 
     def __init__(self, run: Run, allowance: float, counted: bool = True) -> None:
         self.run, self._counted = run, counted
-        self._end = run.budget.nfev + allowance
+        self._end, self._tolerance = run.budget.nfev + allowance, 0.0
 
     def __call__(self, start: Batch, aim: Aim) -> Batch:
         """Return the best point found from `start`."""
+        self._tolerance = aim.tolerance
         here = self._descend(start, aim)
         return here if self.run.space.continuous.all() else self._walk(here, aim.reach)
 
@@ -36,7 +37,7 @@ class Refinement:
         return self.run.budget.nfev < self._end
 
     def _descend(self, start: Batch, aim: Aim) -> Batch:
-        return descend(self.run, start, aim, self._iterated)
+        return descend(self.run, start, aim._replace(tolerance=self._tolerance), self._iterated)
 
     def _walk(self, here: Batch, stride: float) -> Batch:
         """Move the discrete variables, and let the continuous ones follow."""

@@ -1,0 +1,156 @@
+"""The default for fronts: which stage runs when, and on how much of the budget.
+
+docs/performance.md describes the stages, and gives the measurements.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from herdtune.engine.run import Run
+from herdtune.strategies.fronts.filling import Filler
+from herdtune.strategies.fronts.samples import Samples
+from herdtune.strategies.fronts.stages import FrontStages
+from herdtune.strategies.fronts.survey import Landscape, survey
+from herdtune.strategies.lanes import together
+from herdtune.strategies.surrogate import Surrogate
+
+#: The surrogate makes so many first evaluations of a budget up to `SMALL_BUDGET`, unless there are
+#: more variables than `SMALL_DIM`.
+SURROGATE_BUDGET, SMALL_BUDGET, SMALL_DIM = 150, 300, 50
+#: The landscape is surveyed if the budget is at least this.
+SURVEY_BUDGET = 400
+#: A run without a budget plans for so many evaluations an objective, and so many a variable. It
+#: goes on, doubling them, while a doubling adds this much to the scaled hypervolume.
+OPEN_EACH_OBJECTIVE, OPEN_EACH, OPEN_GAIN = 500, 100, 0.01
+#: The share of the budget for the ends together, and the most for each, a variable.
+ENDS_SHARE, END_EACH = 0.3, 100
+#: On a rugged landscape, the herd's share of the budget, and what then remains of the ends' share.
+HERD_SHARE, RUGGED_ENDS = 0.4, 0.3
+#: A search of the axes gets so many evaluations a variable, within these shares of what is left.
+AXES_EACH, AXES_LEAST, AXES_SHARE = 60, 0.1, 0.65
+#: A descent, and CMA-ES, get so many evaluations a variable, or this share of those made so far.
+DESCENT_EACH, DESCENT_SHARE = 15, 0.03
+EVOLVE_EACH, EVOLVE_SHARE = 30, 0.1
+#: The generations of filling in one turn.
+FILLING_TURN = 8
+#: The gain for each evaluation that a stage is credited with before its first turn.
+FIRST_RATES = {"middle": 1e-3, "restart": 1e-4, "evolve": 5e-6, "axes": 1e-6}
+#: The same for the global searches, where the survey gives a reason for them.
+PROMISING_RATE = 1e-4
+#: The weight that a stage's earlier rate keeps after a turn.
+MEMORY = 0.12
+#: After an advance, filling is expected to gain this many times as fast as the advance did.
+FOLLOW_UP = 10
+
+
+class FrontSearch:
+    """Finds the ends of the front, then gives each turn to the stage that has been gaining most.
+
+    Without `polish` it makes no descents. `pop_size` is the size of the herd on rugged landscapes.
+    """
+
+    def __init__(self, run: Run, pop_size: int | None, polish: bool) -> None:
+        self._run, self._pop_size, self._polish, self._dim = run, pop_size, polish, run.space.dim
+        self._samples = Samples(run)
+        self._stages = FrontStages(run, self._samples, polish)
+        self._filler = Filler(run, self._samples)
+        self._rates = {"fill": math.inf, **FIRST_RATES}
+
+    def __call__(self) -> None:
+        run = self._run
+        if run.budget.remaining <= SMALL_BUDGET and self._dim <= SMALL_DIM:
+            Surrogate().spend(run, min(run.budget.remaining, SURROGATE_BUDGET))
+        else:
+            self._stages.sample()
+        self._stages.find_feasible()
+        if self._polish:
+            self._find_ends()
+        else:
+            self._rates = {name: self._rates[name] for name in ("fill", "evolve")}
+        self._take_turns(math.inf)
+
+    def polish(self, allowance: int) -> None:
+        """Improve the front that another method has found, if it has found one."""
+        if len(self._run.archive.front):
+            self._rates = {name: self._rates[name] for name in ("fill", "middle")}
+            self._take_turns(self._run.budget.nfev + allowance)
+
+    def _take_turns(self, end: float) -> None:
+        """Go on until so many evaluations, or until a run without a budget has no more to gain."""
+        run, rates = self._run, self._rates
+        review, gained = self._planned(), 0.0
+        while run.budget.nfev < end:
+            name, before = max(rates, key=rates.__getitem__), run.budget.nfev
+            gain = self._turn(name)
+            if run.budget.nfev == before:
+                run.evaluate(run.fresh_points(1))
+            rate, old = gain / max(run.budget.nfev - before, 1), rates[name]
+            rates[name] = rate if old == math.inf else MEMORY * old + (1 - MEMORY) * rate
+            if name != "fill":
+                rates["fill"] = max(rates["fill"], FOLLOW_UP * rate)
+            gained += gain * (run.budget.nfev > review / 2)
+            if run.limits.open_ended and run.budget.nfev >= review:
+                if gained < OPEN_GAIN:
+                    return
+                review, gained = 2 * run.budget.nfev, 0.0
+
+    def _planned(self) -> int:
+        """Return the evaluations to plan for."""
+        run = self._run
+        wanted = OPEN_EACH_OBJECTIVE * run.scorer.n_objectives + OPEN_EACH * self._dim
+        return min(wanted, run.budget.horizon) if run.limits.open_ended else run.budget.horizon
+
+    def _find_ends(self) -> None:
+        run, samples, stages = self._run, self._samples, self._stages
+        landscape, share = Landscape.SMOOTH, ENDS_SHARE
+        if self._planned() >= SURVEY_BUDGET:
+            samples.update()
+            knee = samples.members[samples.front.sum(axis=1).argmin()]
+            landscape = survey(run, run.space.from_unit(knee))
+        if landscape is Landscape.SEPARABLE:
+            self._turn("axes")
+        if landscape in (Landscape.SEPARABLE, Landscape.DOUBTFUL):
+            self._rates["axes"] = PROMISING_RATE
+        elif landscape is Landscape.RUGGED:
+            stages.herd(HERD_SHARE * self._planned(), self._pop_size)
+            self._rates["evolve"], share = PROMISING_RATE, share * RUGGED_ENDS
+        count = run.scorer.n_objectives
+        allowance = min(share * self._planned() / count, END_EACH * self._dim)
+        if allowance > self._dim:
+            self._side_by_side([partial(stages.end, end, allowance) for end in range(count)])
+
+    def _turn(self, name: str) -> float:
+        """Run one stage, and return about the scaled hypervolume that it has gained."""
+        if name == "fill":
+            return sum(self._filler.generation(self._run.concurrency) for _ in range(FILLING_TURN))
+        dim, nfev = self._dim, self._run.budget.nfev
+        if name == "axes":
+            planned = self._planned()
+            allowance = min(AXES_SHARE * planned, max(AXES_EACH * dim, AXES_LEAST * planned))
+        elif name == "evolve":
+            allowance = max(EVOLVE_EACH * dim, EVOLVE_SHARE * nfev)
+        else:
+            allowance = max(DESCENT_EACH * dim, DESCENT_SHARE * nfev)
+        return self._side_by_side([partial(getattr(self._stages, name), allowance)])
+
+    def _side_by_side(self, stages: list[Callable[[], float]]) -> float:
+        """Run stages at once if `concurrency` has room, with filling on the spare workers."""
+        workers, gains = self._run.concurrency or 0, list[float]()
+        spare = max(workers - len(stages) * (self._dim + 1) // 2, workers // 4)
+
+        def keep_gain(stage: Callable[[], float]) -> None:
+            gains.append(stage())
+
+        def fill() -> None:
+            before = -1
+            while len(gains) < len(stages) and before < (before := self._run.budget.nfev):
+                self._filler.generation(spare)
+
+        if workers > self._dim + 1:
+            lanes = [(partial(keep_gain, stage), workers) for stage in stages]
+            together(self._run, [*lanes, (fill, spare)])
+        else:
+            gains += [stage() for stage in stages]
+        self._filler.gaps.forget()
+        return sum(gains)

@@ -1,0 +1,57 @@
+"""Tell smooth objectives from rugged ones, by their profiles along a few variables."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from herdtune._typing import FloatArray
+from herdtune.engine.run import Run
+from herdtune.strategies.axes import along_axes
+
+#: The points of one profile, and how far each may stray from an even spacing, in its cell.
+POINTS, JITTER = 9, 0.35
+#: The survey ends after so many smooth profiles, and as many again for each rugged one.
+SMOOTH_PROFILES = 3
+#: A profile is rugged with so many changes of curvature, each above this share of its range.
+INFLECTIONS, VISIBLE = 3, 0.01
+#: A variable's profiles through two points are alike if their curvatures correlate this well.
+ALIKE = 0.97
+
+
+class Landscape(Enum):
+    """What the profiles have shown."""
+
+    SMOOTH = auto()
+    #: One profile was rugged.
+    DOUBTFUL = auto()
+    #: Rugged, but along a variable in the same way wherever the others are.
+    SEPARABLE = auto()
+    RUGGED = auto()
+
+
+def survey(run: Run, base: FloatArray) -> Landscape:
+    """Look along variables, at random, through the point `base`."""
+    space, rng = run.space, run.rng
+    shares = (np.arange(POINTS) + 0.5 + rng.uniform(-JITTER, JITTER, POINTS)) / POINTS
+
+    def curvatures(point: FloatArray, axis: int) -> FloatArray:
+        positions = space.lower[axis] + shares * (space.upper - space.lower)[axis]
+        rows = along_axes(run, point, np.full(POINTS, axis), positions)
+        values = rows[:, : run.scorer.n_objectives]
+        slopes = np.diff(values, axis=0) / np.diff(shares)[:, None]
+        return np.nan_to_num(np.diff(slopes, axis=0) / POINTS / np.ptp(values, axis=0))
+
+    fine = [i for i, d in enumerate(space.free_dimensions) if d.ordered and d.size > 2 * POINTS]
+    n_rugged = 0
+    for tried, axis in enumerate(rng.permutation(fine).tolist()):
+        if tried == SMOOTH_PROFILES * (1 + n_rugged):
+            break
+        bends = curvatures(base, axis).T
+        changes = [np.diff(bend[np.abs(bend) > VISIBLE] > 0).sum() for bend in bends]
+        n_rugged += max(changes) >= INFLECTIONS
+        if n_rugged == 2:
+            worst = int(np.argmax(changes))
+            elsewhere = curvatures(space.uniform(1, rng)[0], axis)[:, worst]
+            alike = np.corrcoef(bends[worst], elsewhere)[0, 1] > ALIKE
+            return Landscape.SEPARABLE if alike else Landscape.RUGGED
+    return Landscape.DOUBTFUL if n_rugged else Landscape.SMOOTH
