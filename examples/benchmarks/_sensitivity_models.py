@@ -47,6 +47,11 @@ def twenty_factors(x):
     return weights @ (x + 0.5 * np.sin(3 * x)) + 2 * x[0] * x[5] + x[2] * x[12] - x[1] * x[19] ** 2
 
 
+def series_of_twenty(x):
+    """The stiffness of ten unequal springs in series, each with a modulus and a length."""
+    return 1 / (0.6 ** np.arange(10) @ (x[10:] ** 2 / x[:10]))
+
+
 def morris(x):
     """Morris's function of 20 factors, with (-1)^i in place of its random coefficients."""
     w = 2 * x - 1
@@ -105,6 +110,7 @@ TUNING = {
     ),
     "g-function": g_function(0, 1, 4.5, 9, 99, 99, 99, 99),
     "oblique jump": Model(oblique_jump, [(0, 1)] * 5, False),
+    "twenty factors": Model(twenty_factors, [(-1, 1)] * 20),
     "Morris": Model(morris, [(0, 1)] * 20),
     "cantilever": Model(
         cantilever,
@@ -131,7 +137,7 @@ HELD_OUT = {
         _pairs([30, 0.005, 0.002, 1000, 9e4, 290, 340], [60, 0.02, 0.01, 5000, 11e4, 296, 360]),
     ),
     "Friedman": Model(friedman, [(0, 1)] * 10),
-    "twenty factors": Model(twenty_factors, [(-1, 1)] * 20),
+    "series of twenty": Model(series_of_twenty, [(0.5, 1.5)] * 20),
     "decay": Model(
         decay, [stats.lognorm(0.5), stats.gamma(3), stats.loguniform(0.03, 1), stats.norm()]
     ),

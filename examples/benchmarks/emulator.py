@@ -1,14 +1,17 @@
 """Compare Sobol indices from a small budget with the true ones, and with SALib's on that budget.
 
-python examples/benchmarks/emulator.py [--maxfev 200] [--seeds 8] [--models NAME ...]
+python examples/benchmarks/emulator.py [--maxfev 200] [--seeds 5] [--models NAME ...]
 
-The true indices are SciPy's, from a base sample of 131,072. SALib's direct method gets the largest
+The true indices are SciPy's, from a base sample of 65,536. SALib's direct method gets the largest
 Saltelli sample that the budget pays for. Its methods for given data get the same Latin hypercube
 as sobol_from_data; RBD-FAST and the delta method estimate first-order indices only.
 """
 
 import argparse
+import sys
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +20,9 @@ from SALib.analyze import delta, rbd_fast
 from scipy import stats
 
 from herdtune.sensitivity import sobol_from_data, sobol_indices
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from _cache import Cache
 
 MODELS = TUNING | HELD_OUT
 OURS = ["maxfev", "from data"]
@@ -53,7 +59,7 @@ def estimates(model, budget, seed, with_peers):
 
 def cases(name, args):
     """Yield a row for each seed, method and kind of index."""
-    truth = true_indices(MODELS[name], 2**10 if args.smoke else 2**17)
+    truth = true_indices(MODELS[name], 2**10 if args.smoke else 2**16)
     for turn in range(args.seeds):
         for method, found in estimates(MODELS[name], args.maxfev, 100 + turn, turn < args.given):
             for kind in found.keys() & truth.keys():
@@ -91,15 +97,21 @@ def report(table):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--maxfev", type=int, default=200, help="the budget of every method")
-    parser.add_argument("--seeds", type=int, default=8, help="the runs on each model")
+    parser.add_argument("--seeds", type=int, default=5, help="the runs on each model")
     parser.add_argument("--given", type=int, default=2, help="those of the methods for given data")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS), metavar="NAME")
+    parser.add_argument("--cache", help="a folder that keeps the results of each model")
     parser.add_argument("--smoke", action="store_true", help="one small run of one model")
     args = parser.parse_args()
     if args.smoke:
         args.models, args.seeds, args.maxfev = ["Ishigami"], 1, 60
-    with warnings.catch_warnings(action="ignore"):
-        report(pd.DataFrame([row for name in args.models for row in cases(name, args)]))
+    cache, rows = Cache(args.cache), []
+    for name in args.models:
+        key = name, args.maxfev, args.seeds, args.given
+        # They are recorded, as SALib's delta method turns warnings back on.
+        with warnings.catch_warnings(record=True, action="ignore"):
+            rows += cache.get(key, partial(list, cases(name, args)))
+    report(pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -8,11 +8,14 @@ Their PSO column is quoted from other work, without its settings; ours has niapy
 Needs the extra "cec".
 """
 
+from dataclasses import replace
+
 from _figures import boxes, convergence
 from _rivals import Rival
 from _study import command_line, run_study
 from _tables import Table, published
 
+from herdtune.algorithms.eho import EHO
 from herdtune.benchmarks import cec2013
 
 PAPER = "tuba"
@@ -36,6 +39,26 @@ def table(maxfev):
     )
 
 
+class GreedyEHO(EHO):
+    """An elephant takes its new position only if that is better."""
+
+    def tell(self, points, scores):
+        self.keep_better(points, scores)
+
+
+def readings(maxfev):
+    """Return a table of the ways in which the paper leaves EHO's selection open."""
+    herd = {"method": "eho", "pop_size": 100, "options": OPTIONS}
+    solvers = {
+        "EHO": herd,
+        "no elites": herd | {"options": OPTIONS | {"elites": 0}},
+        "greedy": herd | {"method": GreedyEHO},
+    }
+    title = "CEC 2013, D=10, with other readings of EHO"
+    return replace(table(maxfev), name="readings", title=title, solvers=solvers, by_default=False)
+
+
 if __name__ == "__main__":
     args = command_line(__doc__, runs=3, full_runs=51).parse_args()
-    run_study(PAPER, [table(500_000 if args.full else 10_000)], args)
+    budget = 500_000 if args.full else 10_000
+    run_study(PAPER, [table(budget), readings(budget)], args)

@@ -7,6 +7,7 @@ or rough, whatever the others do. Equation numbers are from Rasmussen and Willia
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -27,7 +28,8 @@ PRODUCT, NOISE, KINKED = (0.0, 2.0), (-8.0, 4.0), (0.0, 1.5)
 START, SHARED_START = (-3.0, -2.5, -0.7, -3.0), (0.0, -4.0, 0.0)
 #: No setting goes further from its prior's mean than so many standard deviations.
 REACH = 3.5
-STEPS = 50
+#: The steps of one descent, the most restarts, and the log of t that a restart gives its pair.
+STEPS, RESTARTS, RESTART_JOINT = 50, 3, 0.0
 #: The least noise, as a share of the kernel's variance.
 JITTER = 1e-8
 
@@ -45,17 +47,57 @@ class Process:
         self._settings = np.array([*START * len(bases), *SHARED_START])
 
     def tune(self, features: list[FloatArray], targets: FloatArray) -> None:
-        """Find the most probable settings of the kernel."""
+        """Find the most probable settings of the kernel.
+
+        Among many variables a descent can switch off two that interact, and no gradient leads back
+        to them. So it is restarted for as long as the residuals point to such a pair.
+        """
+        best = self._descend(self._settings, features, targets)
+        for _ in range(RESTARTS):
+            pair = self._missed_pair(best.x, features, targets)
+            if pair is None:
+                break
+            start = best.x.copy()
+            joint = start[:-3].reshape(-1, 4)[:, 1]
+            joint[pair] = np.maximum(joint[pair], RESTART_JOINT)
+            other = self._descend(start, features, targets)
+            gain, best = best.fun - other.fun, min(best, other, key=lambda found: found.fun)
+            if gain < 1:
+                break
+        self._settings = best.x
+
+    def _descend(self, start: FloatArray, features: list[FloatArray], targets: FloatArray) -> Any:
         reach = REACH * self._spread
-        self._settings = minimize(
+        return minimize(
             self._loss,
-            self._settings,
+            start,
             args=(features, targets),
             jac=True,
             method="L-BFGS-B",
             bounds=np.column_stack([self._centre - reach, self._centre + reach]),
             options={"maxfun": STEPS, "ftol": 1e-4},
-        ).x
+        )
+
+    def _missed_pair(
+        self, settings: FloatArray, features: list[FloatArray], targets: FloatArray
+    ) -> list[int] | None:
+        """Find two variables whose first functions' product explains more than chance would."""
+        self._use(settings)
+        factor = self._factorised(self._covariance(features)[0])
+        weights = lapack.dpotrs(factor, targets, lower=True)[0]
+        leading = np.hstack([own[:, :2] for own in features])
+        owners = np.repeat(np.arange(len(features)), [min(own.shape[1], 2) for own in features])
+        pairs = np.argwhere(owners[:, None] < owners)
+        if not len(pairs):
+            return None
+        links = np.abs(leading.T @ (weights[:, None] * leading))[*pairs.T]
+        tried = np.argsort(-links)[: len(targets)]
+        products = leading[:, pairs[tried]].prod(axis=2)
+        variances = (lapack.dtrtrs(factor, products, lower=True)[0] ** 2).sum(axis=0)
+        scores = links[tried] ** 2 / (variances + 1e-300)  # By chance each is chi-squared.
+        if scores.max() < 2 * np.log(len(pairs)) + 2:
+            return None
+        return list(owners[pairs[tried[scores.argmax()]]])
 
     def learn(self, features: list[FloatArray], targets: FloatArray) -> None:
         """Condition on some points, with the settings as they are."""
