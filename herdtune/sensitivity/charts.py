@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from herdtune._typing import FloatArray
-from herdtune.plots.axes import legend, style
+from herdtune.plots.axes import style
 
 #: The most factors that get a line, and the most outputs that get a label and numbers in a grid.
 MOST_LINES, MOST_ROWS = 10, 20
@@ -46,7 +46,7 @@ def lines(
     caveat: str,
 ) -> Axes:
     """Draw each factor's ST along a series. A step without variance leaves a gap."""
-    ax = _axes(ax, 6.4, 3.6)
+    ax = _axes(ax, 7.4, 3.6)
     drawn = np.sort(np.argsort(-np.nan_to_num(totals).max(axis=0), kind="stable")[:MOST_LINES])
     totals = np.where(totals.any(axis=1, keepdims=True), totals, np.nan)
     for turn, factor in enumerate(drawn):
@@ -62,7 +62,7 @@ def lines(
         ylabel=f"Total index, with 95% intervals{caveat}",
         ylim=(-0.02, 1.05),
     )
-    legend(ax)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))  # The lines can fill the axes.
     return ax
 
 

@@ -94,7 +94,7 @@ def sobol_from_data(
     if not inside.all():
         worst = table.columns[np.isnan(values).sum(axis=0).argmax()]
         remarks.caution(
-            f"{np.sum(~inside):,} of the {len(inside):,} runs were left out, as an input such as "
+            f"{np.sum(~inside):,} of the {len(values):,} runs were left out, as an input such as "
             f"{worst!r} is missing or lies outside its bounds."
         )
     if failed := np.sum(~np.isfinite(found[inside]).all(axis=1)):

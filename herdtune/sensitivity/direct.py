@@ -19,9 +19,12 @@ from herdtune.sensitivity.sample import Sample
 def direct_indices(
     sample: Sample, outputs: FloatArray, names: list[Any] | None, nfev: int, remarks: Remarks
 ) -> SobolIndices:
-    """Analyse outputs shaped (row, output). A base row with a failure is left out."""
+    """Analyse outputs shaped (row, output). A base row with a failure is left out.
+
+    If there are failures, the last of the `remarks` counts them.
+    """
     blocks = outputs.reshape(sample.n, sample.step, -1)
-    whole = np.isfinite(blocks).all(axis=1)
+    whole: Any = np.isfinite(blocks).all(axis=1)
     counts = whole.sum(axis=0)
     if counts.min() < 2:
         raise ValueError(
@@ -30,8 +33,8 @@ def direct_indices(
             f"point, or fill_value. {' '.join(remarks.notes)}"
         )
     if counts.min() < sample.n:
-        remarks.caution(
-            f"{remarks.notes.pop()} So {sample.n - counts.min():,} of the {sample.n:,} base rows "
+        remarks.escalate(
+            f"So {sample.n - counts.min():,} of the {sample.n:,} base rows "
             "were left out, and the indices describe only the region where fun works."
         )
     kept = [blocks[whole[:, place], :, place] for place in range(len(counts))]

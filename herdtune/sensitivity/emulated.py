@@ -57,7 +57,10 @@ def emulated_indices(
     rng: np.random.Generator,
     remarks: Remarks,
 ) -> SobolIndices:
-    """Fit an emulator to outputs shaped (point, output), leaving out failures, and analyse it."""
+    """Fit an emulator to outputs shaped (point, output), leaving out failures, and analyse it.
+
+    If there are failures, the last of the `remarks` counts them.
+    """
     positions = space.to_unit(space.encode(values))
     unused = np.isnan(values[:, space.free])  # A range inside a choice that was not taken.
     positions[unused] = rng.random(np.count_nonzero(unused))
@@ -83,7 +86,7 @@ def emulated_indices(
             if np.median(errors) < COARSE:
                 break
         for place, r2, found in zip(places, emulator.r2, analyses, strict=True):
-            indices = shared | factors.placed(found) | {"n": size}
+            indices: dict[str, Any] = shared | factors.placed(found) | {"n": size}
             parts[place] = SobolIndices(model_r2=float(r2), **indices)
     _note_fit(np.array([part.model_r2 for part in parts]), constant, names, fewest.sum(), remarks)
     return stacked(parts, names, remarks.notes)
@@ -102,8 +105,8 @@ def _usable(outputs: FloatArray, names: list[Any] | None, remarks: Remarks) -> B
             f"{' '.join(remarks.notes[-1:])}".strip()
         )
     if not usable.all():
-        remarks.caution(
-            f"{remarks.notes.pop()} They were left out. The emulator carries on across any region "
+        remarks.escalate(
+            "They were left out. The emulator carries on across any region "
             "where they lie, and that region counts in the indices."
         )
     return usable

@@ -140,6 +140,10 @@ def sobol_indices(
         stack.enter_context(runs.kept())
         runs.evaluate(n_jobs, "Evaluations" if verbose else None, journal, timeout)
         outputs, names = runs.table()
+        if blank := runs.never_finite():
+            remarks.caution(
+                f"The outputs {blank} are NaN or infinite at every point, and were left out."
+            )
         _note_failures(
             runs, outputs, space, fill_value, objective.skip_errors or bool(count), remarks
         )
@@ -209,4 +213,4 @@ def _note_failures(
         notes = fill_failures(outputs, runs.values, space, fill_value, failure, hint)
         remarks.notes += [note + first for note in notes]
     elif failed.any():
-        remarks.notes.append(f"{failed.sum():,} of the {len(failed):,} {failure}.{first}")
+        remarks.notes.append(f"{failed.sum():,} of the {len(outputs):,} {failure}.{first}")

@@ -164,7 +164,7 @@ class SobolIndices:
     def _is_series(self) -> bool:
         """Tell whether the outputs are many, and entries of one array."""
         names = self.outputs or []
-        arrays = {str(name).partition("[")[0] for name in names}
+        arrays = {str(name).rstrip("0123456789[], ") for name in names}
         return len(names) > FEWEST_STEPS and (len(arrays) == 1 or all(map(is_number, names)))
 
     def plot(self, ax: Axes | None = None, *, times: Any = None) -> Axes:

@@ -73,7 +73,7 @@ def _uncovered(
         for d, probe, own in zip(space.free_dimensions, probes.T, positions.T, strict=True)
     ]
     if max(bare) > BARE_RANGE:
-        return f"none lies near {max(bare):.0%} of the values of {names[np.argmax(bare)]!r}"
+        return f"none lies near {max(bare):.0%} of the values of {names[int(np.argmax(bare))]!r}"
     random = random_positions(space, min(len(positions), RANDOM_POINTS), rng)
     usual = np.quantile(cdist(probes, random).min(axis=1), 0.9)
     share = np.mean(cdist(probes, positions).min(axis=1) > usual + 1e-9)
@@ -97,7 +97,7 @@ def _dependence(names: Sequence[Any], positions: FloatArray) -> str | None:
             if count < 2 * size:
                 continue
             among = products[others][:, :, others].reshape(size, size)
-            share = min(link @ np.linalg.solve(among + 1e-9 * np.eye(size), link), 1 - 1e-12)
+            share = min(float(link @ np.linalg.solve(among + 1e-9 * np.eye(size), link)), 1 - 1e-12)
             chance = fisher.sf(
                 share / (1 - share) * (count - size - 1) / size, size, count - size - 1
             )

@@ -147,7 +147,7 @@ class Process:
         for basis, ratio, weight in zip(self._bases, self._decay, np.exp(rough), strict=True):
             cosines = weight * basis.waves ** (-2 - 2 * self._kinked)
             spectrum = np.append(ratio ** (basis.degrees - 1), cosines)
-            self._spectra.append(spectrum / spectrum.sum())
+            self._spectra.append(spectrum / (spectrum.sum() or 1.0))
 
     def _covariance(
         self, features: list[FloatArray], terms: list[FloatArray] | None = None

@@ -24,6 +24,10 @@ class Remarks:
         self.notes.append(text)
         self._warnings.append(text)
 
+    def escalate(self, consequence: str) -> None:
+        """Add what follows from the last note, and make that note a warning."""
+        self.caution(f"{self.notes.pop()} {consequence}")
+
     def warn(self) -> None:
         """Warn the caller of the public function that calls this."""
         for text in self._warnings:
@@ -34,7 +38,7 @@ def name_some(names: Sequence[Any] | None, which: BoolArray) -> str:
     """Return the chosen outputs as the object of a sentence."""
     if names is None:
         return "the output"
-    chosen = [repr(names[place]) for place in np.flatnonzero(which)]
+    chosen = [repr(names[place]) for place in np.flatnonzero(which).tolist()]
     more = f" and {len(chosen) - 4} more" if len(chosen) > 4 else ""
     return f"the output{'s' * (len(chosen) > 1)} {', '.join(chosen[:4])}{more}"
 

@@ -44,7 +44,8 @@ class Runs:
         #: Each output at every distinct row, by its name; under None if the outputs have no names.
         self._results: dict[str | None, FloatArray] = {}
         self._blank = np.full(self.nfev, np.nan)
-        self._texts: set[str] = set()
+        #: The names of the outputs in the function's order, and whether each is text.
+        self._is_text: dict[str, bool] = {}
 
     def evaluate(
         self,
@@ -71,14 +72,18 @@ class Runs:
 
     def table(self) -> tuple[FloatArray, list[Any] | None]:
         """Return the outputs, shaped (row, output), and their names unless they are one number."""
-        results = self._results
-        if not results and self._texts:
-            raise ValueError(f"None of the outputs {sorted(self._texts)} of fun is a number.")
+        results = {k: self._results[k] for k in [None, *self._is_text] if k in self._results}
+        if not results and self._is_text:
+            raise ValueError(f"None of the outputs {[*self._is_text]} of fun is a finite number.")
         columns = [own.reshape(self.nfev, -1) for own in results.values()]
         table = np.hstack(columns or [self._blank[:, None]])[self._inverse]
         if results and None not in results:
             return table, [name for name, _ in spread({k: v[0] for k, v in results.items()})]
         return table, list(range(table.shape[1])) if table.shape[1] > 1 else None
+
+    def never_finite(self) -> list[str]:
+        """Return the named outputs that `table` leaves out although they are numbers."""
+        return [k for k, text in self._is_text.items() if not text and k not in self._results]
 
     @contextmanager
     def kept(self) -> Iterator[None]:
@@ -116,9 +121,8 @@ class Runs:
             self._results.get(None, self._blank).T[..., rows] = block[:, 0]
         for row, named in enumerate(outcome.named or (), start):
             for name, value in (named or {}).items():
-                if isinstance(value, str):
-                    self._texts.add(name)
-                elif isinstance(value, np.ndarray) or math.isfinite(value):
+                self._is_text[name] = text = isinstance(value, str)
+                if isinstance(value, np.ndarray) or (not text and math.isfinite(value)):
                     self._column(name, np.shape(value))[row] = value
         self._done[rows] = True
 

@@ -173,7 +173,10 @@ def _propose(
         del effects[setting]
         log_odds = -entry
     else:
-        effects[setting], log_odds = Effect(*_step(effects[setting], *EFFECT, rng)), 0.0
+        effects[setting], log_odds = (
+            Effect(*_step(effects[setting], EFFECT[0], EFFECT[1], rng)),
+            0.0,
+        )
     return replace(process, effects=effects), log_odds
 
 

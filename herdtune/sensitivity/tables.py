@@ -88,16 +88,18 @@ def _converted(data: Any) -> pd.DataFrame:
     elif getattr(getattr(data, "dtype", None), "names", None):
         data = {name: data[name] for name in data.dtype.names}
     if isinstance(data, Mapping):
-        columns = {}
+        columns: dict[Any, Any] = {}
         for name, own in data.items():
-            own = own if isinstance(own, list) and not np.ndim(own[:1]) - 1 else np.asarray(own)
-            places = np.ndindex(own.shape[1:]) if np.ndim(own) > 1 else ()
-            columns |= {f"{name}{list(p)}": own[:, *p] for p in places} or {name: own}
+            array = np.asarray(own)
+            if array.ndim > 1:
+                columns |= {f"{name}{list(p)}": array[:, *p] for p in np.ndindex(array.shape[1:])}
+            else:  # NumPy would turn the numbers in a mixed list into text.
+                columns[name] = own if isinstance(own, list) else array
         return pd.DataFrame(columns)
     if _has_names(data) and isinstance(data, list | tuple):
         return pd.DataFrame([dict(spread(row)) for row in data])
     if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     array = data if isinstance(data, np.ndarray) else np.array(data, dtype=object)
     if not array.ndim:
         raise ValueError(f"it is {data!r:.100}.")

@@ -99,6 +99,7 @@ def test_a_space_within_the_budget_needs_no_emulator():
         (stats.lognorm(1), math.e * (math.e - 1)),
         (stats.triang(0.5, 0, 6), 1.5),
         (stats.poisson(3), 3),
+        (stats.bernoulli(1e-5), 1e-5),
         (stats.rv_discrete(values=([1, 5], [0.25, 0.75])), 3),
     ],
 )

@@ -100,6 +100,18 @@ def test_a_failure_of_one_output_leaves_the_others_whole():
     assert_array_equal(found["a"].ST, sobol_indices(ramp, UNIT, rng=0).ST)
 
 
+def test_outputs_keep_their_order_and_one_that_never_works_is_named():
+    results = iter([np.nan])
+    with pytest.warns(UserWarning, match=r"\['never'\] are NaN"):
+        found = sobol_indices(
+            lambda x: {"a": next(results, x[0]), "never": np.nan, "b": x[1]},
+            UNIT,
+            fill_value=0.5,
+            rng=0,
+        )
+    assert found.outputs == ["a", "b"]
+
+
 def test_an_evaluation_that_hangs_is_killed():
     def hangs(x):
         time.sleep(60 * (x[0] < 1 / 16))
