@@ -25,6 +25,10 @@ SURVEY_BUDGET = 400
 OPEN_EACH_OBJECTIVE, OPEN_EACH, OPEN_GAIN = 500, 100, 0.01
 #: The share of the budget for the ends together, and the most for each, a variable.
 ENDS_SHARE, END_EACH = 0.3, 100
+#: Each gets at least so many gradients, if that is within the second share of the budget.
+END_GRADIENTS, ENDS_MOST = 3, 0.8
+#: The ends are sought again if the front's span is below this share of an objective's spread.
+NARROW = 0.01
 #: On a rugged landscape, the herd's share of the budget, and what then remains of the ends' share.
 HERD_SHARE, RUGGED_ENDS = 0.4, 0.3
 #: A search of the axes gets so many evaluations a variable, within these shares of what is left.
@@ -35,8 +39,8 @@ EVOLVE_EACH, EVOLVE_SHARE = 30, 0.1
 #: The generations of filling in one turn.
 FILLING_TURN = 8
 #: The gain for each evaluation that a stage is credited with before its first turn.
-FIRST_RATES = {"middle": 1e-3, "restart": 1e-4, "evolve": 5e-6, "axes": 1e-6}
-#: The same for the global searches, where the survey gives a reason for them.
+FIRST_RATES = {"middle": 1e-3, "restart": 1e-4, "ends": 3e-6, "evolve": 5e-6, "axes": 1e-6}
+#: The same where there is a reason to expect more of it.
 PROMISING_RATE = 1e-4
 #: The weight that a stage's earlier rate keeps after a turn.
 MEMORY = 0.12
@@ -116,9 +120,14 @@ class FrontSearch:
             stages.herd(HERD_SHARE * self._planned(), self._pop_size)
             self._rates["evolve"], share = PROMISING_RATE, share * RUGGED_ENDS
         count = run.scorer.n_objectives
-        allowance = min(share * self._planned() / count, END_EACH * self._dim)
+        each = self._planned() / count
+        least = min(END_GRADIENTS * (self._dim + 1), ENDS_MOST * each)
+        allowance = max(min(share * each, END_EACH * self._dim), least)
         if allowance > self._dim:
             self._side_by_side([partial(stages.end, end, allowance) for end in range(count)])
+        samples.update()
+        if (samples.span < NARROW * samples.spread()[:count]).any():
+            self._rates["ends"] = PROMISING_RATE
 
     def _turn(self, name: str) -> float:
         """Run one stage, and return about the scaled hypervolume that it has gained."""

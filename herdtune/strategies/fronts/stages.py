@@ -50,6 +50,8 @@ class FrontStages:
     def __init__(self, run: Run, samples: Samples, polish: bool) -> None:
         self._run, self._samples, self._polish = run, samples, polish
         self._dim = run.space.dim
+        #: Whether objectives are weighed by the front's span alone. An early one may be too narrow.
+        self._by_front = False
         self._middles, self._sums = self._toward_middles(), self._toward_sums()
         self._restarts, self._evolutions = self._in_turn(), self._in_turn()
 
@@ -78,6 +80,11 @@ class FrontStages:
     def end(self, objective: int, allowance: float) -> float:
         """Descend toward the best value of one objective."""
         return self._descend(self._toward_end(objective), allowance, Aim(tolerance=END_TOLERANCE))
+
+    def ends(self, allowance: float) -> float:
+        """Descend toward each end again, now that the front gives the scale."""
+        self._by_front = True
+        return sum(self.end(end, allowance) for end in range(self._run.scorer.n_objectives))
 
     def middle(self, allowance: float) -> float:
         """Descend from a member between the ends."""
@@ -126,7 +133,8 @@ class FrontStages:
     def _weighted(self, weights: FloatArray) -> Subproblem:
         samples = self._samples
         samples.update()
-        weights = weights / np.maximum(samples.span, samples.spread()[: samples.n_objectives])
+        spread = 0.0 if self._by_front else samples.spread()[: samples.n_objectives]
+        weights = weights / np.maximum(samples.span, spread)
         best = (samples.member_rows[:, : len(weights)] @ weights).argmin()
         return Subproblem(lambda objectives: objectives @ weights, samples.members[best])
 
