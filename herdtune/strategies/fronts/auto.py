@@ -127,7 +127,7 @@ class FrontSearch:
             self._side_by_side([partial(stages.end, end, allowance) for end in range(count)])
         samples.update()
         if (samples.span < NARROW * samples.spread()[:count]).any():
-            self._rates["ends"] = PROMISING_RATE
+            self._turn("ends")
 
     def _turn(self, name: str) -> float:
         """Run one stage, and return about the scaled hypervolume that it has gained."""

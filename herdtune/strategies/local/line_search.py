@@ -20,6 +20,8 @@ LADDER = [1.0, 2.0, 0.5, 0.1, 0.25, 4.0, 0.02, 1.4, 0.7]
 GOOD_ENOUGH = 0.6
 #: A parabola's vertex is tried if it would add this share to the gain so far.
 WORTHWHILE = 0.2
+#: A parabola is not believed if it promises this many times what the first slope would give.
+STEEPER = 2.0
 
 
 class Found(NamedTuple):
@@ -78,4 +80,8 @@ def _next_lengths(tried: dict[float, float], slope: float, worthwhile: float) ->
         return []
     vertex = (a + b) / 2 - left / (2 * bend)
     promise = bend * (vertex - b) * (vertex - b)
-    return [vertex, (vertex + b) / 2] if promise > worthwhile * (values[0] - fb) else []
+    gain = values[0] - fb
+    if vertex < b and gain + promise > STEEPER * -slope * b and gain > -slope * b / 2:
+        # The line still falls at b, and only a cliff at c has pushed the vertex back.
+        return [b * (c / b) ** (1 / 3), b * (c / b) ** (2 / 3)] if c > 2 * b else []
+    return [vertex, (vertex + b) / 2] if promise > worthwhile * gain else []
