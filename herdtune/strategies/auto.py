@@ -187,8 +187,6 @@ def _round_side_by_side(stages: Stages, size: int, starts: list[Batch]) -> None:
     stages.batch = max(int(workers - n_descents * width), gradient // 2)
 
     def descents(first: bool) -> None:
-        if first:
-            _descend_first(stages, starts)
         stages.restarts(end - first * SIDE_POLISH_SHARE * size - budget.nfev)
         if first:
             stages.descend(run.leader(), end - budget.nfev, Aim(reach=POLISH_REACH))
@@ -200,9 +198,12 @@ def _round_side_by_side(stages: Stages, size: int, starts: list[Batch]) -> None:
             if budget.nfev == before:
                 return
 
-    lanes: list[Stage] = [(stages.axes, workers)] if starts else []
-    lanes += [(partial(descents, lane == 0), workers) for lane in range(n_descents)]
-    together(run, [*lanes, (herds, stages.batch)])
+    # Earlier lanes are served first. The first descent goes before the axes, and restarts after.
+    lanes = [Stage(partial(_descend_first, stages, starts), workers)]
+    lanes += [Stage(stages.axes, workers)] if starts else []
+    lanes += [Stage(partial(descents, True), workers, after=0)]
+    lanes += [Stage(partial(descents, False), workers)] * (n_descents - 1)
+    together(run, [*lanes, Stage(herds, stages.batch)])
 
 
 def _worth_going_on(run: Run, before: Batch) -> bool:

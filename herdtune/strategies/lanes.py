@@ -8,6 +8,7 @@ the order of submission, whenever they finish, so the course of a search does no
 import contextvars
 from collections import deque
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from greenlet import getcurrent, greenlet
@@ -16,16 +17,22 @@ from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
 from herdtune.engine.run import Run, Ticket
 
-#: A function that evaluates points, and the most that it may have in flight.
-Stage = tuple[Callable[[], object], int]
+
+class Stage(NamedTuple):
+    """A function that evaluates points, and the most that it may have in flight."""
+
+    function: Callable[[], object]
+    width: int
+    #: The place of an earlier stage that must return before this one begins.
+    after: int | None = None
 
 
 class _Lane:
     """A stage, and the points that it waits for."""
 
-    def __init__(self, run: Run, stage: Callable[[], object], width: int) -> None:
-        self.width, self.in_flight = width, 0
-        self._run, self.greenlet = run, greenlet(stage)
+    def __init__(self, run: Run, stage: Stage) -> None:
+        self.width, self.after, self.in_flight = stage.width, stage.after, 0
+        self._run, self.greenlet = run, greenlet(stage.function)
         self.greenlet.gr_context = contextvars.copy_context()  # which has NumPy's error settings
         self._points = self.unsent = np.empty((0, run.space.dim))
         self._rows: list[FloatArray] = []
@@ -52,13 +59,14 @@ class _Lane:
 
 def together(run: Run, stages: Iterable[Stage]) -> None:
     """Run `stages` until all have returned. An exception in one ends them all."""
-    lanes = [_Lane(run, stage, width) for stage, width in stages]
+    lanes = [_Lane(run, stage) for stage in stages]
     submitted: deque[tuple[_Lane, Ticket]] = deque()
     try:
-        for lane in lanes:
-            lane.resume()
         while True:
             for lane in lanes:
+                begun = lane.greenlet or lane.greenlet.dead
+                if not begun and (lane.after is None or lanes[lane.after].greenlet.dead):
+                    lane.resume()
                 _submit(run, lane, submitted)
             if not submitted:
                 return

@@ -12,7 +12,7 @@ from herdtune.strategies.fronts.filling import Filler
 from herdtune.strategies.fronts.samples import Samples
 from herdtune.strategies.fronts.stages import FrontStages
 from herdtune.strategies.fronts.survey import Landscape, survey
-from herdtune.strategies.lanes import together
+from herdtune.strategies.lanes import Stage, together
 from herdtune.strategies.surrogate import Surrogate
 
 #: The surrogate makes so many first evaluations of a budget up to `SMALL_BUDGET`, unless there are
@@ -157,8 +157,8 @@ class FrontSearch:
                 self._filler.generation(spare)
 
         if workers > self._dim + 1:
-            lanes = [(partial(keep_gain, stage), workers) for stage in stages]
-            together(self._run, [*lanes, (fill, spare)])
+            lanes = [Stage(partial(keep_gain, stage), workers) for stage in stages]
+            together(self._run, [*lanes, Stage(fill, spare)])
         else:
             gains += [stage() for stage in stages]
         self._filler.gaps.forget()

@@ -15,7 +15,7 @@ FIRST_LENGTHS = [1.0, 2.0]
 #: The most batches of one search.
 BATCHES = 8
 #: With more workers, a ladder of lengths takes the place of most later batches.
-LADDER = [1.0, 2.0, 0.5, 0.1, 0.25, 4.0, 0.02, 1.4, 0.7]
+LADDER = [1.0, 2.0, 0.5, 0.1, 0.25, 4.0, 0.02, 0.003, 8.0]
 #: The full step is taken if it has this share of the best gain, and its gradient is known.
 GOOD_ENOUGH = 0.6
 #: A parabola's vertex is tried if it would add this share to the gain so far.

@@ -10,11 +10,12 @@ from herdtune.engine.batch import Batch
 from herdtune.strategies.local import curvature
 from herdtune.strategies.local.differences import Lengths, Stencil, differentiate, plan_stencil
 from herdtune.strategies.local.frame import EPS, Frame
-from herdtune.strategies.local.line_search import search_line
+from herdtune.strategies.local.line_search import LADDER, search_line
 from herdtune.strategies.local.precision import Noise
 
 #: The curvature with which a patient descent starts, over that of its first step.
-PATIENT_CURVATURE = 3e-4
+#: With workers for a whole ladder of lengths, a step that is far too long costs less.
+PATIENT_CURVATURE, LADDER_CURVATURE = 3e-4, 3e-5
 #: A descent ends after so many line searches in a row have met undefined ground.
 UNDEFINED_LIMIT = 6
 #: After an iteration without gain, the noise is taken to be this many times larger. A descent
@@ -40,7 +41,9 @@ class QuasiNewton:
         self, frame: Frame, start: Batch, reach: float, noise: Noise, patient: bool
     ) -> None:
         self._frame, self.at, self._reach, self._noise = frame, start, reach, noise
-        self._flatness = PATIENT_CURVATURE if patient else 1.0
+        has_ladder = min(frame.run.concurrency or 0, frame.dim + 2) >= len(LADDER)
+        flattest = LADDER_CURVATURE if has_ladder else PATIENT_CURVATURE
+        self._flatness = flattest if patient else 1.0
         self._hessian: FloatArray | None = None
         self._gradient = np.zeros(frame.dim)
         self._move: FloatArray | None = None
