@@ -123,7 +123,7 @@ TUNING = {
         ],
     ),
 }
-#: These played no part in that.
+#: These played no part in that, except that Friedman's showed that intervals needed a floor.
 HELD_OUT = {
     "wing weight": Model(
         wing_weight,

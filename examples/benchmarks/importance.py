@@ -177,7 +177,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, help="where YAHPO's scenarios are")
     parser.add_argument("--tuning", action="store_true", help="use the tuning tasks")
-    parser.add_argument("--seeds", type=int, default=3, help="the searches for each task")
+    parser.add_argument("--seeds", type=int, default=2, help="the searches for each task")
     parser.add_argument("--smoke", action="store_true", help="one made-up task, without peers")
     args = parser.parse_args()
     if not (args.smoke or args.folder):

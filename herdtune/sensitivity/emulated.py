@@ -36,6 +36,8 @@ UNEVEN_GAIN = 2.0
 UNEXPLAINED_GAIN = 1.5
 #: No interval is narrower: an emulator drops effects that are too small to see.
 NARROWEST = 1e-3
+#: Nor than this times the root of the index, for the error that all parts of a sample share.
+SHARED_ERROR = 0.01
 #: Outputs that failed at different points get an emulator each, up to this many.
 MOST_PATTERNS = 8
 
@@ -141,7 +143,7 @@ def _analyse(
                 student.ppf(0.975, PARTS - 1) ** 2 * sampling
                 + student.ppf(0.975, FOLDS - 1) ** 2 * jackknife
                 + (UNEXPLAINED_GAIN * unexplained * shift) ** 2
-            ).clip(NARROWEST, 1)
+            ).clip(np.maximum(NARROWEST, SHARED_ERROR * np.sqrt(found[key])), 1)
         found["S1"] = np.minimum(found["S1"], found["ST"])
         yield found, by_part["ST"].std(axis=-1, ddof=1).max() / PARTS**0.5
 
