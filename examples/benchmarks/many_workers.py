@@ -9,10 +9,8 @@ Both have 50 candidates and 5 folds. The peers' runs on YAHPO are kept under res
 import argparse
 import heapq
 import importlib.util
-import json
 import math
 import sys
-import tempfile
 import time
 import warnings
 from functools import partial
@@ -26,6 +24,9 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import RandomizedSearchCV, cross_val_score
 
 from herdtune import HerdSearchCV
+
+sys.path.append(str(Path(__file__).resolve().parents[1]))
+from _cache import Cache
 
 RESULTS = Path(__file__).resolve().parent / "results" / "workers"
 X = np.arange(100.0)[:, None]
@@ -134,7 +135,7 @@ PEERS = {
 }
 
 
-def quality(tasks, n_iter, seeds, ours, peers, folder):
+def quality(tasks, n_iter, seeds, ours, peers, cache):
     """Print the share of comparisons that we win: each seed with each, within a task."""
 
     def scores(tuner, task):
@@ -143,12 +144,8 @@ def quality(tasks, n_iter, seeds, ours, peers, folder):
         return [tuner(task, seed, n_iter) for seed in range(first, first + count)]
 
     def kept(label, task):
-        path = folder / f"{task.name} {n_iter} {seeds} {label}.json"
-        if not path.exists():
-            path.write_text(json.dumps(scores(PEERS[label], task)))
-        return json.loads(path.read_text())
+        return cache.get([task.name, n_iter, seeds, label], partial(scores, PEERS[label], task))
 
-    folder.mkdir(parents=True, exist_ok=True)
     theirs = {label: np.array([kept(label, task) for task in tasks]) for label in peers}
     print("| Wins against |", " | ".join(peers), "|\n| --- |" + " ---: |" * len(peers))
     for label in ours:
@@ -177,8 +174,7 @@ def main():
     if args.smoke:
         peers = peers[:1]
         busy(4, 0.005, 1, [4])
-        with tempfile.TemporaryDirectory() as folder:
-            quality([ToyTask()], 6, 1, OURS, peers, Path(folder))
+        quality([ToyTask()], 6, 1, OURS, peers, Cache(None))
     elif args.part == "busy":
         busy(50, 1.0, args.seeds, [8, 32])
     elif args.folder is None or not HAS_OPTUNA:
@@ -186,7 +182,7 @@ def main():
     else:
         tasks = load_tasks(args.folder, "tuning" if args.tuning else "reporting")
         tasks = tasks[:: args.every]
-        quality(tasks, 50, args.seeds, OURS, peers, args.results)
+        quality(tasks, 50, args.seeds, OURS, peers, Cache(args.results))
 
 
 if __name__ == "__main__":
