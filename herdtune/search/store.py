@@ -38,7 +38,7 @@ class FitStore:
 
 
 def _record(fit: Fit) -> dict[str, Any]:
-    """Return the journal's record of a fit; docs/checkpoints.md gives the format."""
+    """Return the journal's record of a fit; docs/checkpoint-format.md gives the format."""
     record: dict[str, Any] = {}
     for part, scores in [("test", fit.test), ("train", fit.train)]:
         if scores is not None:

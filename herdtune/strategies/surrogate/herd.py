@@ -34,8 +34,9 @@ class GuidedHerd:
         self._evaluations, self._spent_before = evaluations, run.budget.spent
         self._cube = Cube(run.space)
         self._advisor, self._ranking = Advisor(self._cube), run.new_ranking()
-        known = run.known()
-        self._positions, self._rows = self._cube.snap(run.space.to_unit(known.points)), known.rows
+        self._positions, self._rows = np.empty((0, run.space.dim)), np.empty((0, 1))
+        self._adopted: set[bytes] = set()
+        self._adopt()
         #: The positions of each open ticket, oldest first.
         self._tickets: dict[Ticket, FloatArray] = {}
 
@@ -102,12 +103,24 @@ class GuidedHerd:
         run = self._run
         # With no budget left, the attempt to evaluate a point is what ends the run.
         count = max(1, min(self._batch, self.left, run.budget.remaining))
+        self._adopt()
         self._forget()
         with one_blas_thread():
             chosen = np.vstack([self._repair(max(count, 2)), self._choose(count)])
         self._submit(chosen, count)
         self._make_room()
         run.end_generation(*self.members()[:2])
+
+    def _adopt(self) -> None:
+        """Remember what the run knows without having asked: starts, stored or told results."""
+        run, known = self._run, self._run.known()
+        keys = row_keys(known.points)
+        new = np.array([key not in self._adopted for key in keys], dtype=bool)
+        if new.any() or not len(self._rows):
+            self._adopted.update(keys)
+            positions = self._cube.snap(run.space.to_unit(known.points[new]))
+            self._positions = np.vstack([self._positions, positions])
+            self._rows = run.archive.stack([self._rows, known.rows[new]])
 
     def _first_sample(self, planned: int) -> int:
         """Return the default size of the first sample, for a search of so many evaluations."""

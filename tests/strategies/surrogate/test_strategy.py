@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import NonlinearConstraint
 from threadpoolctl import ThreadpoolController
 
-from herdtune import Categorical, Integer, Real, minimize_herd
+from herdtune import Categorical, Integer, Optimizer, Real, minimize_herd
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Limits, Status
@@ -214,3 +214,18 @@ def test_concurrency_keeps_points_in_flight_and_apart():
     run.conduct(lambda run: Surrogate().search(run, None, False))
     assert min(in_flight[12:]) > 8 and max(in_flight) == 12
     assert len(table.seen) == 60 and run.best.row[0] < 1e-4
+
+
+def test_the_model_learns_from_a_point_that_is_told_unasked():
+    def well(x):
+        return -np.exp(-np.sum((x - 0.3) ** 2) / 0.02)
+
+    optimizer = Optimizer([(-2, 3)] * 4, method="surrogate", maxfev=30, rng=0)
+    for _ in range(14):
+        optimizer.tell(x := optimizer.ask(), well(x))
+    optimizer.tell(told := np.full(4, 0.35), well(told))
+    distances = []
+    while not optimizer.done:
+        optimizer.tell(x := optimizer.ask(), well(x))
+        distances.append(np.linalg.norm(x - told))
+    assert np.median(distances) < 1  # Between random points it is 4.
