@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -53,6 +54,38 @@ def test_nested_cross_validation_does_not_deadlock(rows, on_dask):
     assert list(scores) == list(cross_val_score(search, rows, rows**2, cv=3))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_keeps_the_results_and_frees_the_cluster(make, rows, on_dask, dask_client, tmp_path):
+    here, gate = os.getpid(), tmp_path / "gate"
+
+    def interrupt(model):
+        if model.a != 0.5:
+            with suppress(FileExistsError):
+                (tmp_path / "sent").touch(exist_ok=False)
+                os.kill(here, signal.SIGINT)
+            while not gate.exists():
+                time.sleep(0.01)
+
+    # A herd begins once the start is scored, so no waiting fit can get ahead of it on a worker.
+    search = make(on_fit=interrupt, method="eho", initial_params={"a": 0.5}, cv=[([0], [1])])
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with on_dask(), pytest.raises(KeyboardInterrupt):
+            search.fit(rows)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        gate.touch()
+    assert search.stop_reason_ == "interrupted" and 0.5 in search.cv_results_["param_a"]
+    for _ in range(600):
+        if not (
+            held := dask_client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.tasks])
+        ):
+            break
+        time.sleep(0.05)
+    assert not held
+
+
+# These come last, since each new worker has to import scikit-learn again.
 def test_same_result_when_a_worker_is_killed_midway(make, rows, assert_same, on_dask, tmp_path):
     whole, marker = make().fit(rows), tmp_path / "killed"
     fatal = whole.cv_results_["params"][6]["a"]
@@ -80,34 +113,3 @@ def test_a_fit_that_kills_every_worker_is_a_failure(make, rows, on_dask, tmp_pat
     with on_dask(), pytest.warns(FitFailedWarning, match="killed every Dask worker"):
         search.set_params(n_iter=2, cv=[([0], [1])]).fit(rows)
     assert sorted(read_checkpoint(tmp_path / "run.db")["error"].isna()) == [False, True]
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-def test_ctrl_c_keeps_the_results_and_frees_the_cluster(make, rows, on_dask, dask_client, tmp_path):
-    here, gate = os.getpid(), tmp_path / "gate"
-
-    def interrupt(model):
-        if model.a == 0.9:
-            while not (tmp_path / "scored").exists():
-                time.sleep(0.01)
-            os.kill(here, signal.SIGINT)
-            while not gate.exists():
-                time.sleep(0.01)
-
-    search = make(on_fit=interrupt, initial_params=[{"a": 0.5}, {"a": 0.9}], cv=[([0], [1])])
-    search.set_params(callback=lambda _: (tmp_path / "scored").touch())
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with on_dask(), pytest.raises(KeyboardInterrupt):
-            search.fit(rows)
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        gate.touch()
-    assert search.stop_reason_ == "interrupted" and 0.5 in search.cv_results_["param_a"]
-    for _ in range(600):
-        if not (
-            held := dask_client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.tasks])
-        ):
-            break
-        time.sleep(0.05)
-    assert not held
