@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -100,9 +99,9 @@ class Standings:
             return True
         leader, finished = self._as_met_by(trial)
         count, order = self._goal.n_objectives, [*sorted(trial.fits), *trial.todo]
-        is_behind = partial(racing.is_behind, margin=self.margin)
         for rival in self._front:
-            if all(map(is_behind, gains[:count], rival[:, order], finished)):
+            objectives = zip(gains[:count], rival[:count, order], finished[:count], strict=True)
+            if all(racing.is_behind(*objective, self.margin) for objective in objectives):
                 return False
         # For a limit, the one to keep up with is a leader that would only just meet it. One fold
         # is too little: a metric at its ceiling, like a recall of 1, hides how much folds differ.

@@ -48,13 +48,13 @@ def test_so_many_fits_run_at_once_after_the_first_sample(make, rows, options, at
             running.append(model)
             peaks.append(len(running))
             lock.notify_all()
-            if len(peaks) > 64:  # From here on, each waits until enough have run together.
-                lock.wait_for(lambda: max(peaks[64:]) >= at_once, timeout=20)
+            if len(peaks) > 72:  # After three generations of 24, each waits for enough others.
+                lock.wait_for(lambda: max(peaks[72:]) >= at_once, timeout=20)
             running.remove(model)
 
     with joblib.parallel_config(backend="threading", n_jobs=24):
         make(on_fit=meet, n_iter=30, cv=4, **options).fit(rows)
-    assert max(peaks[64:]) >= at_once
+    assert max(peaks[72:]) >= at_once
 
 
 @pytest.mark.parametrize("backend", ["threading", "sequential"])
