@@ -74,6 +74,11 @@ class TuningHerd(GuidedHerd):
         return math.ceil(self._queue_limit / self._first_fits)
 
     @property
+    def _first_pairs(self) -> int:
+        # Few of a model's parameters matter much, so the surrogate is of use early.
+        return max(5, self._cube.active_dim // 2)
+
+    @property
     def _ticket_size(self) -> int:
         return 1
 

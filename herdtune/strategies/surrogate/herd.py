@@ -73,6 +73,11 @@ class GuidedHerd:
         return max(0, int(self.IN_FLIGHT * run.concurrency) - self._batch)
 
     @property
+    def _first_pairs(self) -> int:
+        """Half the size of the first sample, if the budget is ample."""
+        return max(6, self._cube.active_dim)
+
+    @property
     def _ticket_size(self) -> int:
         """The most points that are collected together."""
         return 1 if self._lag else sys.maxsize
@@ -124,7 +129,7 @@ class GuidedHerd:
 
     def _first_sample(self, planned: int) -> int:
         """Return the default size of the first sample, for a search of so many evaluations."""
-        pairs = min(max(6, self._cube.active_dim), planned // 5)
+        pairs = min(self._first_pairs, planned // 5)
         return max(2 * pairs, self._pop_size or 0, 4, self._lag + self._batch)
 
     def _observed(self) -> tuple[FloatArray, FloatArray, FloatArray]:

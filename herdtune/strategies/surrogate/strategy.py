@@ -23,7 +23,8 @@ class Surrogate(Strategy):
     ----------
     n_initial : int, optional
         The number of points, starting points included, that are evaluated before the model is
-        first used. By default 12 or two for each variable, and at most 40% of the budget.
+        first used. By default 12 or two for each variable, in a `HerdSearchCV` 10 or one for each,
+        and at most 40% of the budget.
     memory : int, default 120
         The most points that the model is fitted to. Its cost grows as the cube of this.
     recenter : bool, default False
