@@ -63,21 +63,6 @@ def test_noise_gets_a_warning_and_no_credit():
     assert not found.can_rank
 
 
-def test_kinds_of_variable():
-    bounds = {
-        "fixed": (2, 2),
-        "rate": Real(1e-6, 1, log=True),
-        "count": Integer(1, 5),
-        "metal": Categorical(["tin", "zinc"]),
-    }
-
-    def cost(x):
-        return 1e200 * (math.log10(x["rate"]) + x["count"] + 2 * (x["metal"] == "tin"))
-
-    found = sobol_indices(cost, bounds, maxfev=30, n=1024, rng=0)
-    assert_allclose(found.ST, np.array([0, 3, 2, 1]) / 6, atol=0.01)
-
-
 def test_an_output_that_spans_decades():
     weights = np.array([0.8, 0.4])
     found = sobol_indices(lambda x: np.exp(weights @ x), [stats.norm()] * 2, maxfev=50, rng=0)

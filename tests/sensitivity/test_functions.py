@@ -50,7 +50,8 @@ def test_g_function_matches_its_closed_form():
     assert_allclose(found.ST, parts * (total + 1) / (1 + parts) / total, atol=0.02)
 
 
-def test_kinds_of_variable_and_a_fixed_one():
+@pytest.mark.parametrize("maxfev", [None, 30])
+def test_kinds_of_variable_and_a_fixed_one(maxfev):
     bounds = {
         "fixed": (2, 2),
         "rate": Real(1e-6, 1, log=True),
@@ -61,7 +62,7 @@ def test_kinds_of_variable_and_a_fixed_one():
     def cost(x):
         return x["fixed"] + math.log10(x["rate"]) + x["count"] + 2 * (x["metal"] == "tin")
 
-    found = sobol_indices(cost, bounds, second_order=True, rng=0)
+    found = sobol_indices(cost, bounds, maxfev=maxfev, second_order=True, rng=0)
     assert found.to_frame().index.tolist() == list(bounds)
     assert_allclose(found.S1, np.array([0, 3, 2, 1]) / 6, atol=0.02)
     assert found.to_frame().loc["fixed"].tolist() == [0, 0, 0, 0]
@@ -127,8 +128,9 @@ def test_failed_outputs_are_counted_and_filled_on_request(bad):
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e300, 0), (1e-300, 0), (1, 1e9)])
-def test_scale_and_offset_do_not_matter(scale, offset):
-    found = sobol_indices(lambda x: scale * ramp(x) + offset, UNIT, n=256, rng=0)
+@pytest.mark.parametrize("maxfev", [None, 16])
+def test_scale_and_offset_do_not_matter(scale, offset, maxfev):
+    found = sobol_indices(lambda x: scale * ramp(x) + offset, UNIT, n=256, maxfev=maxfev, rng=0)
     assert_allclose(found.ST, [0.1, 0.9], atol=0.01)
 
 
