@@ -1,5 +1,6 @@
 """The stages that `auto` chains. Each gets a number of evaluations and hands back what it saves."""
 
+import itertools
 import math
 from collections import deque
 
@@ -24,9 +25,11 @@ LARGEST_SAMPLE = 50
 #: Evaluations for each variable: those that the search of the axes needs, those that it leaves
 #: over, and those of the descent after it.
 AXES_NEED, AXES_LEAVE, AXES_DESCENT = 40, 12, 60
-#: Under constraints, the share of restarts that hop from the best point, and the hops' lengths
+#: Under constraints, one restart in so many begins with a coarse descent, and so is no hop.
+COARSE_EVERY = 2
+#: Under constraints, the share of other restarts that hop from the best point, and their lengths
 #: in decades of the box. Constraints often cut a region into pieces that lie close together.
-HOP_SHARE, HOP_DECADES = 0.5, (-2, -0.5)
+HOP_SHARE, HOP_DECADES = 0.7, (-2, -0.5)
 #: The evaluations for each variable that CMA-ES needs, and those of a trial descent from it.
 CMA_NEED, CMA_TRIAL = 20, 12
 #: Its radius in shares of the box: at first, when it may be dropped for lagging, when it may
@@ -54,6 +57,7 @@ class Stages:
         self.space, self.budget, self.dim = run.space, run.budget, run.space.dim
         self.decades = Decades(run.space)
         #: The fewest points in a generation of a herd.
+        self._restarts = itertools.count()
         self.batch = run.concurrency or 0
 
     def sample(self, count: int, by_decade: bool = False) -> Batch:
@@ -88,14 +92,17 @@ class Stages:
         run, rng, constrained = self.run, self.run.rng, self.run.evaluator.constrained
         end = self.budget.nfev + allowance
         while self.polish and (before := self.budget.nfev) < end:
-            if constrained and rng.random() < HOP_SHARE:
+            coarse = constrained and next(self._restarts) % COARSE_EVERY == 0
+            if constrained and not coarse and rng.random() < HOP_SHARE:
                 lower, upper = self.decades.around(run, run.leader())
                 spread = 10 ** rng.uniform(*HOP_DECADES) * (upper - lower)
                 start = run.evaluate(rng.normal(run.leader().points, spread, (2, self.dim))).best()
             else:
                 count = 2 if constrained else min(self.dim + 4, LARGEST_SAMPLE)
                 start = self.sample(count, bool(self.decades) and rng.random() < 0.5)
-            self.descend(start, max(end - self.budget.nfev, allowance / 3), Aim(run.leader()))
+            self.descend(
+                start, max(end - self.budget.nfev, allowance / 3), Aim(run.leader(), coarse=coarse)
+            )
             if self.budget.nfev == before:
                 return
 

@@ -171,3 +171,15 @@ def test_a_descent_along_an_edge_of_guards(count, tolerance):
     rising = LinearConstraint(np.diff(np.eye(5), axis=0), 0)
     result = minimize_herd(fun, [(-5, 5)] * 5, constraints=rising, maxfev=200, rng=0)
     assert result.x == pytest.approx(1, abs=tolerance)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_trend_under_a_rippled_constraint_leads_to_feasibility(seed):
+    centre = np.linspace(-40, 55, 8)
+
+    def rippled(x):  # Every whole-numbered offset is a local minimum.
+        return 60 - np.sum((x - centre) ** 2 + 10 * (1 - np.cos(2 * np.pi * (x - centre))))
+
+    limit = {"type": "ineq", "fun": rippled}
+    result = minimize_herd(np.sum, [(-100, 100)] * 8, constraints=limit, maxfev=800, rng=seed)
+    assert result.success

@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from herdtune.engine.batch import Batch
 from herdtune.engine.run import Run
+from herdtune.strategies.local.coarse import LAST_RADIUS, coarse_descent
 from herdtune.strategies.local.frame import OVERSIZED, Frame, RowsWidened, distance
 from herdtune.strategies.local.limited_memory import limited_memory_descent
 from herdtune.strategies.local.precision import Noise
@@ -25,6 +27,8 @@ ARRIVED = 1e-4
 #: given to catch up. Under constraints it trades value for feasibility on its way, and gets more.
 PLAIN_WINDOW, PLAIN_STRETCHES = 2, 3
 CONSTRAINED_WINDOW, CONSTRAINED_STRETCHES = 3, 10
+#: One with no feasible point yet must, in so many iterations, cut its violation to this share.
+INFEASIBLE_WINDOW, INFEASIBLE_PACE = 15, 0.5
 #: A variable this far below its unit may belong to a smaller scale than any that was tried.
 TINY = 1e-4
 #: A total violation that a repair can be trusted to remove.
@@ -40,6 +44,8 @@ class Aim(NamedTuple):
     reach: float = 0.1
     #: A descent ends once its value has changed by less than this in one iteration.
     tolerance: float = 0.0
+    #: Whether to begin with long differences, which follow a trend across ripples.
+    coarse: bool = False
 
 
 def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> Batch:
@@ -47,6 +53,10 @@ def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> B
     here, smallest = start, 1.0
     if not run.space.continuous.any():
         return here
+    if aim.coarse and run.space.dim <= DENSE and np.isfinite(here.rows).all():
+        with suppress(RowsWidened):
+            here = coarse_descent(Frame(run, here), here, iterated)
+            aim = aim._replace(reach=LAST_RADIUS)
     for _ in range(STARTS):
         rows = run.archive.widen(here.rows)
         here = before = Batch(here.points, run.rescore(rows), rows)
@@ -111,6 +121,7 @@ class _Watch:
         window = CONSTRAINED_WINDOW if constrained else PLAIN_WINDOW
         self._stretches = CONSTRAINED_STRETCHES if constrained else PLAIN_STRETCHES
         self._trail: deque[tuple[float, float]] = deque(maxlen=window + 1)
+        self._violations: deque[float] = deque(maxlen=INFEASIBLE_WINDOW + 1)
         space = frame.run.space
         self._may_rescale = not smallest or (space.upper - space.lower).max() > OVERSIZED
         #: Whether the whole descent is to end, or else to start afresh in other units.
@@ -130,6 +141,10 @@ class _Watch:
         # Stop while a repair can still be paid for.
         stranded = here.violation > 0 and run.budget.remaining < frame.dim + 8
         self.ended = not self._iterated() or hopeless or (stranded and here.value < np.inf)
+        if frame.best.violation and run.evaluator.constrained:
+            self._violations.append(frame.best.violation)
+            full = len(self._violations) == self._violations.maxlen
+            self.ended |= full and self._violations[-1] > INFEASIBLE_PACE * self._violations[0]
         if self._aim.tolerance and len(self._trail) > 1:
             (_, before), (violation, value) = self._trail[-2], self._trail[-1]
             self.ended |= abs(before - value) < self._aim.tolerance and violation < NEARLY_FEASIBLE
