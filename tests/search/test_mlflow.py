@@ -1,4 +1,4 @@
-"""The recipe of docs/tuning.md, run as it is printed, against a store in a temporary folder."""
+"""The recipe of docs/tuning-runs.md, run as it is printed, against a store in a temporary folder."""
 
 import importlib.util
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "tuning.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "tuning-runs.md"
 BEFORE = """
 import mlflow
 from sklearn.datasets import load_iris
