@@ -47,7 +47,7 @@ def search_front(search: Any, *, ax: Axes | None = None) -> Axes:
     if len(names) == 2:
         ax.collections[-1].set(label="front", sizes=[30], zorder=3)
         others = means[~on_front & _near(means, on_front, [name in TIMES for name in names])]
-        ax.scatter(*others.T, s=12, color="0.7", label="other candidates")
+        ax.scatter(others[:, 0], others[:, 1], s=12, color="0.7", label="other candidates")
         ax.legend()
     return ax
 

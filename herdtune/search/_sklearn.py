@@ -53,7 +53,7 @@ class SearchBase(BaseSearchCV):
     def _with(self, **attributes: Any) -> Self:
         """Return a shallow copy with other attributes and no objectives, for scikit-learn's use."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), objectives=None, **attributes)
+        twin.__dict__ = {**self.__dict__, "objectives": None, **attributes}
         return twin
 
     def _make_scorer(self) -> Any:

@@ -1,4 +1,4 @@
-"""The recipe of docs/tuning-runs.md, run as it is printed, against a store in a temporary folder."""
+"""The recipe of docs/tuning-runs.md, run as printed, against a store in a temporary folder."""
 
 import importlib.util
 import os
