@@ -22,6 +22,8 @@ STEPS, BACKTRACK = 5, 0.4
 NORMAL_SHARE = 0.7
 #: The least price of violation, where objective and constraints all have gradients of length 1.
 LEAST_PRICE = 0.3
+#: The most iterations. Each has its own merit function, so nothing else rules out a cycle.
+ITERATIONS = 30
 #: A step is accepted if it gains this share of what the planes predict.
 ACCEPTED = 0.1
 
@@ -29,7 +31,7 @@ ACCEPTED = 0.1
 def coarse_descent(frame: Frame, at: Batch, iterated: Callable[[], bool]) -> Batch:
     """Return the last point. `iterated` is called after each iteration, and may say stop."""
     radius = FIRST_RADIUS
-    while radius > LAST_RADIUS:
+    for _ in range(ITERATIONS):
         slopes = jacobian(frame, at, np.full(frame.dim, radius), central=True)
         planes = Linearisation(frame, slopes, np.zeros(len(slopes)))
         length, longest = radius, 0.0
@@ -39,7 +41,7 @@ def coarse_descent(frame: Frame, at: Batch, iterated: Callable[[], bool]) -> Bat
             else:
                 at, longest = better, max(longest, length)
         radius = max(longest, SHRINK * radius)
-        if not iterated():
+        if not iterated() or radius < LAST_RADIUS:
             break
     return at
 
