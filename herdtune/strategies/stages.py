@@ -1,6 +1,5 @@
 """The stages that `auto` chains. Each gets a number of evaluations and hands back what it saves."""
 
-import itertools
 import math
 from collections import deque
 
@@ -25,8 +24,8 @@ LARGEST_SAMPLE = 50
 #: Evaluations for each variable: those that the search of the axes needs, those that it leaves
 #: over, and those of the descent after it.
 AXES_NEED, AXES_LEAVE, AXES_DESCENT = 40, 12, 60
-#: Under constraints, one restart in so many begins with a coarse descent, and so is no hop.
-COARSE_EVERY = 2
+#: Under constraints, the evaluations of restarts with a coarse descent, over those of the others.
+COARSE_RATIO = 1.0
 #: Under constraints, the share of other restarts that hop from the best point, and their lengths
 #: in decades of the box. Constraints often cut a region into pieces that lie close together.
 HOP_SHARE, HOP_DECADES = 0.7, (-2, -0.5)
@@ -57,7 +56,8 @@ class Stages:
         self.space, self.budget, self.dim = run.space, run.budget, run.space.dim
         self.decades = Decades(run.space)
         #: The fewest points in a generation of a herd.
-        self._restarts = itertools.count()
+        #: The evaluations of coarse restarts, and of the others.
+        self._coarse = self._exact = 0
         self.batch = run.concurrency or 0
 
     def sample(self, count: int, by_decade: bool = False) -> Batch:
@@ -92,7 +92,7 @@ class Stages:
         run, rng, constrained = self.run, self.run.rng, self.run.evaluator.constrained
         end = self.budget.nfev + allowance
         while self.polish and (before := self.budget.nfev) < end:
-            coarse = constrained and next(self._restarts) % COARSE_EVERY == 0
+            coarse = constrained and self._coarse <= COARSE_RATIO * self._exact
             if constrained and not coarse and rng.random() < HOP_SHARE:
                 lower, upper = self.decades.around(run, run.leader())
                 spread = 10 ** rng.uniform(*HOP_DECADES) * (upper - lower)
@@ -103,8 +103,10 @@ class Stages:
             self.descend(
                 start, max(end - self.budget.nfev, allowance / 3), Aim(run.leader(), coarse=coarse)
             )
-            if self.budget.nfev == before:
+            if not (spent := self.budget.nfev - before):
                 return
+            self._coarse += spent * coarse
+            self._exact += spent * (not coarse)
 
     def cma(self, size: int, allowance: float, most: float) -> None:
         """Run CMA-ES, sized for a round of `size`; past its allowance only while it is winning."""

@@ -31,9 +31,10 @@ def test_each_variable_has_its_own_scale():
     assert result.x / answer == pytest.approx(1, rel=1e-6)
 
 
-def test_wide_bounds_under_a_constraint():
+@pytest.mark.parametrize("rng", [0, 2, 7, 10])
+def test_wide_bounds_under_a_constraint(rng):
     product = NonlinearConstraint(np.prod, 4, np.inf)
-    result = minimize_herd(np.sum, [(0, 1e9)] * 2, constraints=product, maxfev=400, rng=0)
+    result = minimize_herd(np.sum, [(0, 1e9)] * 2, constraints=product, maxfev=400, rng=rng)
     assert result.x == pytest.approx([2, 2], rel=1e-4)
 
 

@@ -20,7 +20,9 @@ from herdtune.strategies.pace import lags
 #: Without constraints, a dense curvature model costs too much above this many variables.
 DENSE = 100
 #: The most times that one descent starts afresh, in other units or with more outputs known.
-STARTS = 8
+STARTS = 12
+#: After a descent was trapped at a bound, the next goes at most this share of the way to one.
+CAUTIOUS = 0.75
 #: A descent this close to a better point has found that point's basin.
 ARRIVED = 1e-4
 #: The iterations over which a descent's pace is judged, and how many more such stretches it is
@@ -46,11 +48,13 @@ class Aim(NamedTuple):
     tolerance: float = 0.0
     #: Whether to begin with long differences, which follow a trend across ripples.
     coarse: bool = False
+    #: The most of the way to a bound that one step may go, under constraints.
+    to_bound: float = 1.0
 
 
 def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> Batch:
     """Return the best point found. `iterated` is called after each iteration, and may say stop."""
-    here, smallest = start, 1.0
+    here, best, smallest = start, start, 1.0
     if not run.space.continuous.any():
         return here
     if aim.coarse and run.space.dim <= DENSE and np.isfinite(here.rows).all():
@@ -70,9 +74,12 @@ def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> B
             here = frame.best
             continue
         here = frame.best if frame.best.value < np.inf else end
+        best = best if best.beats(here) else here
         if watch.ended:
             break
-        if before.value == np.inf:
+        if aim.to_bound == 1 and _is_trapped(frame, end):
+            aim = aim._replace(to_bound=CAUTIOUS)
+        elif before.value == np.inf:
             if np.isfinite(here.rows).sum() <= np.isfinite(before.rows).sum():
                 break
         elif not watch.rescaled:
@@ -80,7 +87,20 @@ def descend(run: Run, start: Batch, aim: Aim, iterated: Callable[[], bool]) -> B
             if not (smallest and zoomed.any() and aim.rival is None):
                 break
             smallest = 0.0
-    return here
+        elif end.value < np.inf:
+            here = end  # It may be far ahead of the last feasible point.
+    return best if best.beats(here) else here
+
+
+def _is_trapped(frame: Frame, end: Batch) -> bool:
+    """Tell whether a descent has left feasible ground for a bound, and not found its way back.
+
+    A product of variables, say, has no gradient where they are zero.
+    """
+    if not (frame.best.feasible and end.violation > 0):
+        return False
+    at_end, at_best = (np.minimum(*frame.room(at)) <= 0 for at in (end, frame.best))
+    return bool((at_end & ~at_best).any())
 
 
 def _can_start(at: Batch) -> bool:
@@ -97,7 +117,7 @@ def _solve(frame: Frame, aim: Aim, watch: "_Watch") -> Batch:
     noise = Noise(frame, start)
     solver: Sqp | QuasiNewton
     if start.rows.shape[1] > 1:
-        solver = Sqp(frame, start, aim.reach, noise)
+        solver = Sqp(frame, start, aim.reach, noise, aim.to_bound)
     elif frame.dim <= DENSE:
         solver = QuasiNewton(frame, start, aim.reach, noise, patient=aim.rival is None)
     else:

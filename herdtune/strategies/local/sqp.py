@@ -58,11 +58,14 @@ class _Merit(NamedTuple):
 class Sqp:
     """One descent over the continuous variables; `reach` is about the length of its first step.
 
+    A step goes at most the share `to_bound` of the way to a bound.
     From a point that lacks some outputs it seeks feasibility alone, until more are known.
     """
 
-    def __init__(self, frame: Frame, start: Batch, reach: float, noise: Noise) -> None:
-        self._frame, self.at, self._noise = frame, start, noise
+    def __init__(
+        self, frame: Frame, start: Batch, reach: float, noise: Noise, to_bound: float
+    ) -> None:
+        self._frame, self.at, self._noise, self._to_bound = frame, start, noise, to_bound
         self._known = np.isfinite(start.rows[0])
         self._radius = FIRST_RADIUS * reach
         self._slopes = np.zeros((len(self._known), frame.dim))
@@ -148,7 +151,9 @@ class Sqp:
     def _advance(self, errors: FloatArray) -> bool:
         """Shorten the step until it is accepted; tell whether it gained more than noise."""
         for _ in range(RADII):
-            region = self._planes.region(self.at).within(self._radius)
+            region = self._planes.region(self.at)
+            low, high = self._to_bound * region.low, self._to_bound * region.high
+            region = region._replace(low=low, high=high).within(self._radius)
             solution, relaxed = self._solve(region)
             merit = self._merit(region, solution, relaxed, errors)
             if not merit.predicted > 0.1 * merit.noise:
