@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.constraints.ranking import VALUE
 from herdtune.engine.batch import Batch
 from herdtune.engine.run import Run
 from herdtune.strategies.local.descent import Aim, descend
@@ -73,8 +74,11 @@ class Refinement:
         return here
 
     def _follow(self, here: Batch, around: Batch) -> Batch:
-        """Descend from one neighbour after another, the best first, until one beats `here`."""
-        for index in np.lexsort(around.scores.T):
+        """Descend from one neighbour after another until one beats `here`.
+
+        First come those that only a constraint holds back, the least violating first.
+        """
+        for index in np.lexsort((*around.scores.T, around.scores[:, VALUE] >= here.value)):
             found = self._descend(around.take(index), Aim(here, FOLLOW_REACH))
             if found.beats(here) or self.run.budget.nfev >= self._end:
                 return found
