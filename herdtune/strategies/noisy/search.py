@@ -7,6 +7,8 @@ from itertools import zip_longest
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.algorithms.adaptive import Adaptive
+from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Status, Stop
 from herdtune.strategies.noisy.belief import Belief
@@ -70,6 +72,9 @@ def search_noisy(
     elif run.space.size * EVALUATIONS_PER_POINT <= (run.budget.maxfev or 0):
         stages.explore(lambda: _try_all(run))
         stages.finish([], FLOOR)
+    elif run.evaluator.constrained:  # CMA-ES is slow to find a thin feasible region under noise.
+        stages.explore(lambda: evolve(run, Adaptive(), pop_size))
+        stages.finish([], HERD_FLOOR)
     else:
         evolution = Evolution(belief, pop_size)
         stages.explore(evolution.search)
