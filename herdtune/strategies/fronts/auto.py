@@ -42,6 +42,8 @@ FILLING_TURN = 8
 FIRST_RATES = {"middle": 1e-3, "restart": 1e-4, "ends": 3e-6, "evolve": 5e-6, "axes": 1e-6}
 #: The same where there is a reason to expect more of it.
 PROMISING_RATE = 1e-4
+#: Restarts promise more under constraints, which often cut the feasible region into pieces.
+CONSTRAINED_RESTART_RATE = 5e-3
 #: The weight that a stage's earlier rate keeps after a turn.
 MEMORY = 0.12
 #: After an advance, filling is expected to gain this many times as fast as the advance did.
@@ -60,6 +62,8 @@ class FrontSearch:
         self._stages = FrontStages(run, self._samples, polish)
         self._filler = Filler(run, self._samples)
         self._rates = {"fill": math.inf, **FIRST_RATES}
+        if run.evaluator.constrained:
+            self._rates["restart"] = CONSTRAINED_RESTART_RATE
 
     def __call__(self) -> None:
         run = self._run

@@ -11,6 +11,8 @@ from herdtune.strategies.fronts.samples import Samples
 MUTATION_DECADES = (-2.0, 0.0)
 #: The same for the spread of a point around a gap.
 SCATTER_DECADES = (-1.7, -0.8)
+#: The share of mutations that go to a bound, where the best designs often lie.
+TO_BOUND = 0.25
 #: In a leap, the weight of the variables that the front has not been seen to use.
 STILL_SHARE = 0.3
 #: A front with fewer members than this takes its differences from recent points too.
@@ -22,7 +24,9 @@ def mutate(run: Run, samples: Samples, gap: Gap) -> FloatArray:
     rng, position = run.rng, gap.corners[0].copy()
     axis = rng.integers(len(position))
     dimension = run.space.free_dimensions[axis]
-    if dimension.ordered:
+    if dimension.ordered and rng.random() < TO_BOUND:
+        position[axis] = rng.integers(2) if 0 < position[axis] < 1 else 1 - position[axis]
+    elif dimension.ordered:
         length = max(10 ** rng.uniform(*MUTATION_DECADES), 1 / dimension.size)
         position[axis] = abs(1 - abs(1 - abs(position[axis] + rng.choice([-length, length]))))
     else:
