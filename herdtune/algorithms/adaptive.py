@@ -12,6 +12,10 @@ import numpy as np
 from herdtune._checks import as_count, as_number
 from herdtune._typing import FloatArray, IntArray
 from herdtune.algorithms.base import Algorithm
+from herdtune.algorithms.stock import Luck, Stock
+
+#: Random numbers are drawn for so many generations at once, or fewer if they fill so many cells.
+STOCK_GENERATIONS, STOCK_CELLS = 16, 30_000
 
 
 @dataclass(kw_only=True)
@@ -56,7 +60,7 @@ class Adaptive(Algorithm):
         self._past = points[:0]
         self._ranges = np.empty((3, 1))
         self._rates = deque([(0.5, 0.8)] * self.memory, maxlen=self.memory)
-        self._stock = _Stock(self.rng, self.dim)
+        self._stock = Stock()
 
     def ask(self, progress: float) -> FloatArray:
         size = round(self.pop_size + (self._last_size - self.pop_size) * progress)
@@ -64,7 +68,11 @@ class Adaptive(Algorithm):
         herd = self.points = self.points.take(order, 0)
         self.scores = self.scores.take(order, 0)
         size = len(herd)
-        picks, step_noise, self._crossover_noise, thresholds = self._stock.take(size)
+        if self._stock.left < size:
+            rows = max(size, min(STOCK_CELLS // self.dim, STOCK_GENERATIONS * size))
+            self._stock = Stock(self._draw(rows), rows)
+        picks, step_noise, self._crossover_noise, thresholds = self._stock.take(size).values()
+        picks = picks.T
         step, self._crossover = self._rates[int(picks[3, 0] * self.memory)]
         self._steps = np.minimum(np.abs(step + step_noise), 1.0)
 
@@ -102,35 +110,17 @@ class Adaptive(Algorithm):
         crossover = self._crossover + sum(self._crossover_noise.take(wins).tolist()) / len(wins)
         self._rates.append((step, min(max(crossover, 0.0), 1.0)))
 
+    def _draw(self, rows: int) -> Luck:
+        """Draw for so many members.
 
-class _Stock:
-    """Random numbers, drawn for many generations at once to save NumPy calls."""
-
-    CELLS = 30_000
-
-    def __init__(self, rng: np.random.Generator, dim: int) -> None:
-        self._rng, self._dim = rng, dim
-        self._used = self._rows = 0
-
-    def take(self, count: int) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """Return the luck of `count` members.
-
-        That is rows of uniform picks, the scatter of their steps and of their crossover rates,
-        and for each of their variables the herd's crossover rate above which it moves.
+        Each gets uniform picks, the scatter of its step and of its crossover rate, and for each
+        variable the herd's crossover rate above which it moves.
         """
-        if self._used + count > self._rows:
-            self._draw(max(count, min(self.CELLS // self._dim, 16 * count)))
-        part = slice(self._used, self._used + count)
-        self._used += count
-        return self._picks[:, part], self._cauchy[part], self._normal[part], self._thresholds[part]
-
-    def _draw(self, rows: int) -> None:
-        rng = self._rng
-        self._used, self._rows = 0, rows
-        self._picks = rng.random((6, rows))
-        self._cauchy = 0.1 * np.tan(np.pi * (self._picks[4] - 0.5))
-        self._normal = 0.1 * rng.standard_normal(rows)
-        self._thresholds = rng.random((rows, self._dim))
-        self._thresholds -= self._normal[:, None]
+        picks = self.rng.random((6, rows))
+        cauchy = 0.1 * np.tan(np.pi * (picks[4] - 0.5))
+        normal = 0.1 * self.rng.standard_normal(rows)
+        thresholds = self.rng.random((rows, self.dim))
+        thresholds -= normal[:, None]
         # One variable of each member always moves.
-        self._thresholds[np.arange(rows), (self._picks[5] * self._dim).astype(np.intp)] = -1.0
+        thresholds[np.arange(rows), (picks[5] * self.dim).astype(np.intp)] = -1.0
+        return {"picks": picks.T, "step": cauchy, "crossover": normal, "thresholds": thresholds}

@@ -13,7 +13,8 @@ import numpy as np
 
 from herdtune._checks import as_choice, as_count, as_number, is_number
 from herdtune._typing import FloatArray
-from herdtune.algorithms.published import Luck, PublishedHerd, Record
+from herdtune.algorithms.published import PublishedHerd, Record
+from herdtune.algorithms.stock import Luck
 
 
 @dataclass(kw_only=True, eq=False)

@@ -12,7 +12,8 @@ import numpy as np
 
 from herdtune._checks import as_count, as_flag, as_number
 from herdtune._typing import FloatArray, IntArray
-from herdtune.algorithms.published import Luck, PublishedHerd, Record
+from herdtune.algorithms.published import PublishedHerd, Record
+from herdtune.algorithms.stock import Luck
 from herdtune.constraints.ranking import VALUE, VIOLATION
 
 

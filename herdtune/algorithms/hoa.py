@@ -13,7 +13,8 @@ import numpy as np
 from herdtune._checks import as_choice, as_count, as_number
 from herdtune._typing import FloatArray
 from herdtune.algorithms.bsa import crossover_map, shuffles
-from herdtune.algorithms.published import Luck, PublishedHerd, copy_rows
+from herdtune.algorithms.published import PublishedHerd, copy_rows
+from herdtune.algorithms.stock import Luck
 
 #: The strength of the pull to a horse's pasture, at every age.
 GRAZING = 1.5

@@ -9,7 +9,7 @@ Extreme boxes and scores can overflow. The engine silences that and clips what c
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,7 @@ from numpy.typing import NDArray
 from herdtune._checks import as_flag
 from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.algorithms.base import Algorithm
-
-#: One generation's random quantities, by name.
-Luck: TypeAlias = dict[str, Any]
+from herdtune.algorithms.stock import Luck, Stock
 
 
 @dataclass(kw_only=True, eq=False)
@@ -41,9 +39,8 @@ class PublishedHerd(Algorithm):
         self._floor = np.tile(self.lower, (self.pop_size, 1))
         self._ceiling = np.tile(self.upper, (self.pop_size, 1))
         self._width = self._ceiling - self._floor
-        self._stock: dict[str, Any] = {}
+        self._stock = Stock()
         self._stock_size = min(max(60_000 // points.size, 1), 24)  # a few megabytes at most
-        self._turn = 0
 
     @abstractmethod
     def _draw(self, count: int) -> dict[str, Any]:
@@ -51,10 +48,9 @@ class PublishedHerd(Algorithm):
 
     def _next_luck(self) -> Luck:
         """Return this generation's part of what `_draw` gives."""
-        turn, self._turn = self._turn, (self._turn + 1) % self._stock_size
-        if turn == 0:
-            self._stock = self._draw(self._stock_size)
-        return {name: drawn[turn] for name, drawn in self._stock.items()}
+        if not self._stock.left:
+            self._stock = Stock(self._draw(self._stock_size), self._stock_size)
+        return self._stock.take()
 
     def _reorder(self, order: IntArray) -> None:
         """Put the members of the herd in the given order."""

@@ -14,7 +14,8 @@ import numpy as np
 
 from herdtune._checks import as_flag, as_number
 from herdtune._typing import BoolArray, FloatArray, IntArray
-from herdtune.algorithms.published import Luck, PublishedHerd, copy_rows
+from herdtune.algorithms.published import PublishedHerd, copy_rows
+from herdtune.algorithms.stock import Luck
 from herdtune.constraints.ranking import VALUE, VIOLATION
 
 #: A foal's parents come from two groups other than its own.
