@@ -111,7 +111,7 @@ class FrontReport(Report):
 
     def standing(self, run: Run) -> str:
         count = len(run.archive.front)
-        return f"{count} on the front" if count else "none feasible"
+        return f"{count} on the front" if count or run.best is None else "none feasible"
 
     def intermediate(self, run: Run) -> OptimizeResult:
         front, space, count = run.archive.front, run.space, run.evaluator.n_objectives
