@@ -32,9 +32,8 @@ class Landscape(Enum):
 def survey(run: Run, base: FloatArray) -> Landscape:
     """Look along variables, at random, through the point `base`."""
     space, rng = run.space, run.rng
-    shares = (np.arange(POINTS) + 0.5 + rng.uniform(-JITTER, JITTER, POINTS)) / POINTS
 
-    def curvatures(point: FloatArray, axis: int) -> FloatArray:
+    def curvatures(point: FloatArray, axis: int, shares: FloatArray) -> FloatArray:
         positions = space.lower[axis] + shares * (space.upper - space.lower)[axis]
         rows = along_axes(run, point, np.full(POINTS, axis), positions)
         values = rows[:, : run.scorer.n_objectives]
@@ -46,12 +45,14 @@ def survey(run: Run, base: FloatArray) -> Landscape:
     for tried, axis in enumerate(rng.permutation(fine).tolist()):
         if tried == SMOOTH_PROFILES * (1 + n_rugged):
             break
-        bends = curvatures(base, axis).T
+        # Drawn for each profile, since one set of places may happen to keep in step with a ripple.
+        shares = (np.arange(POINTS) + 0.5 + rng.uniform(-JITTER, JITTER, POINTS)) / POINTS
+        bends = curvatures(base, axis, shares).T
         changes = [np.diff(bend[np.abs(bend) > VISIBLE] > 0).sum() for bend in bends]
         n_rugged += max(changes) >= INFLECTIONS
         if n_rugged == 2:
             worst = int(np.argmax(changes))
-            elsewhere = curvatures(space.uniform(1, rng)[0], axis)[:, worst]
+            elsewhere = curvatures(space.uniform(1, rng)[0], axis, shares)[:, worst]
             alike = np.corrcoef(bends[worst], elsewhere)[0, 1] > ALIKE
             return Landscape.SEPARABLE if alike else Landscape.RUGGED
     return Landscape.DOUBTFUL if n_rugged else Landscape.SMOOTH

@@ -39,8 +39,8 @@ def test_convex_front(digits):
 
 
 def test_concave_front():
-    result = pareto_herd(quarter_circle, [(0, math.pi / 2), *BOX[1:]], maxfev=450, rng=1)
-    assert share(result, 1 - math.pi / 4) > 0.97
+    result = pareto_herd(quarter_circle, [(0, math.pi / 2), *BOX[1:]], maxfev=750, rng=1)
+    assert share(result, 1 - math.pi / 4) > 0.98
 
 
 def test_every_piece_of_a_disconnected_front_is_found():
@@ -85,12 +85,13 @@ def test_a_small_feasible_region_among_failures():
     assert share(result, BOWLS) > 0.98
 
 
-def test_rugged_variables_are_searched_over_their_whole_range():
+@pytest.mark.parametrize("rng", [0, 2])
+def test_rugged_variables_are_searched_over_their_whole_range(rng):
     def rippled(x):
         off = x[1:] - A[1:]
         return np.array([x[0], 1 - x[0]]) + (off**2 + 1 - np.cos(9 * off)).sum()
 
-    result = pareto_herd(rippled, [(0, 1), *BOX[1:]], maxfev=700, rng=0)
+    result = pareto_herd(rippled, [(0, 1), *BOX[1:]], maxfev=700, rng=rng)
     assert share(result, 0.5) > 0.97
 
 
