@@ -190,6 +190,8 @@ def test_a_scorers_request_is_compared(search):
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
 def test_a_table_of_any_library_is_compared_by_column(search, library):
     module = pytest.importorskip(library)
+    if library == "pyarrow":
+        pytest.importorskip("sklearn", "1.7")  # Older ones cannot take rows from an Arrow table.
     table = getattr(module, "DataFrame", None) or module.table
     for _ in range(2):
         search(make_pipeline(Ridge()), table({"a": X[:, 0], "b": X[:, 1]}))
