@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -111,8 +112,9 @@ class Processes(Threads):
             process.stop()
         super().close()
         # A forked worker has the globals of its day, and a child process cannot end while it has
-        # workers of its own.
-        if self._context is None and multiprocessing.parent_process() is None:
+        # workers of its own. After Ctrl-C the user expects to see none, busy or not.
+        reusable = self._context is None and multiprocessing.parent_process() is None
+        if reusable and not isinstance(sys.exception(), KeyboardInterrupt):
             _spare.keep(idle)
         else:
             for process in idle:

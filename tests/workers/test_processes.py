@@ -7,6 +7,7 @@ import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 from joblib import parallel_config
 from joblib.externals.loky import BrokenProcessPool
@@ -172,3 +173,18 @@ def test_verbose_names_concurrency_when_workers_are_idle(n_jobs, idle, capsys):
     with parallel_config(backend="threading"):
         minimize_herd(lambda x: time.sleep(0.01) or 1.0, BOX, n_jobs=n_jobs, **settings)
     assert ('concurrency="auto"' in capsys.readouterr().err) == idle
+
+
+def test_ctrl_c_ends_idle_workers_too(eager, tmp_path):
+    def note_process(x):
+        (tmp_path / str(os.getpid())).touch()
+        return x @ x
+
+    def interrupt(intermediate_result):  # Between two generations, no worker is busy.
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        minimize_herd(note_process, BOX, n_jobs=2, callback=interrupt, **HERD)
+    workers = [int(file.name) for file in tmp_path.iterdir()]
+    assert workers
+    assert not any(map(psutil.pid_exists, workers))
