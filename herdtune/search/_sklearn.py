@@ -33,6 +33,9 @@ class Metadata(NamedTuple):
     fit: dict[str, Any]
     score: dict[str, Any]
     split: dict[str, Any]
+    #: What goes to scikit-learn's callbacks when a task begins, and when it ends.
+    begin: dict[str, Any] | None = None
+    end: dict[str, Any] | None = None
 
 
 class SearchBase(BaseSearchCV):
@@ -62,9 +65,14 @@ class SearchBase(BaseSearchCV):
 
     def _route(self, X: Any, params: dict[str, Any]) -> Metadata:
         routed = self._get_routed_params_for_fit(_check_method_params(X, params=params))
-        return Metadata(
-            dict(routed.estimator.fit), dict(routed.scorer.score), dict(routed.splitter.split)
-        )
+        if "callback" in routed:  # from 1.10 on
+            begin, end = routed.callback.on_fit_task_begin, routed.callback.on_fit_task_end
+        else:
+            weights = params.get("sample_weight")
+            begin = end = None if weights is None else {"sample_weight": weights}
+        parts = routed.estimator.fit, routed.scorer.score, routed.splitter.split
+        fit, score, split = map(dict, parts)
+        return Metadata(fit, score, split, begin, end)
 
     def _check_refit_among(self, metrics: list[str]) -> None:
         self._check_refit_for_multimetric(metrics)
@@ -155,17 +163,18 @@ class Callbacks:
     make the cost of a search quadratic.
     """
 
-    def __init__(self, search: SearchBase, X: Any, y: Any, sample_weight: Any) -> None:
+    def __init__(self, search: SearchBase, X: Any, y: Any, metadata: Metadata) -> None:
         #: Whether a callback has asked for the search to end.
         self.stop = False
         self._search = search
-        metadata = None if sample_weight is None else {"sample_weight": sample_weight}
-        self._data = {"estimator": search, "X": X, "y": y, "metadata": metadata}
+        data = {"estimator": search, "X": X, "y": y}
+        self._begin = data | {"metadata": metadata.begin}
+        self._end = data | {"metadata": metadata.end}
         self._root = self._fits = None
         self._reported = 0
         if hasattr(search, "_init_callback_context"):
             self._root = search._init_callback_context(max_subtasks=1 + bool(search.refit))
-            self._root.call_on_fit_task_begin(**self._data)
+            self._root.call_on_fit_task_begin(**self._begin)
 
     @contextmanager
     def searching(self, max_fits: int | None) -> Iterator[None]:
@@ -195,11 +204,11 @@ class Callbacks:
             return
         task = self._root.subcontext(task_name="refit-with-best-params")
         with task.propagate_callback_context(estimator):
-            task.call_on_fit_task_begin(**self._data)
+            task.call_on_fit_task_begin(**self._begin)
             yield
-        task.call_on_fit_task_end(**self._data)
+        task.call_on_fit_task_end(**self._end)
 
     def finish(self) -> None:
         """Report the end of ``fit``."""
         if self._root is not None:
-            self._root.call_on_fit_task_end(**self._data)
+            self._root.call_on_fit_task_end(**self._end)

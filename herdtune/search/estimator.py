@@ -217,8 +217,8 @@ class HerdSearchCV(SearchBase):
         self
         """
         X, y = indexable(X, y)
-        tuning = Tuning(self, X, y, self._route(X, params))
-        callbacks = Callbacks(self, X, y, params.get("sample_weight"))
+        metadata = self._route(X, params)
+        tuning, callbacks = Tuning(self, X, y, metadata), Callbacks(self, X, y, metadata)
         with ExitStack() as stack:
             tuning.start(stack, callbacks)
             for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
