@@ -90,7 +90,9 @@ def test_a_misspelt_lightgbm_name():
 
 
 def test_displays(rows):
-    search = HerdSearchCV(Ridge(), {"solver": ["<b>", "svd"]}, cv=[(range(9), range(9, 20))])
+    search = HerdSearchCV(
+        Ridge(), {"solver": ["<b>", "svd"]}, cv=[(np.arange(9), np.arange(9, 20))]
+    )
     with pytest.raises(NotFittedError):
         summarize(search)
     with pytest.warns(Warning, match="fits failed"):

@@ -9,8 +9,8 @@ import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.svm import LinearSVC
 
 from herdtune import HerdSearchCV, Integer, Real, ScoreConstraint
 
@@ -74,7 +74,7 @@ def test_a_fold_with_one_class_is_named_early(fold, racing):
     y, cv = np.arange(40) % 2, [(np.arange(10), np.arange(n, n + 10)) for n in (10, 20, 30)]
     y[cv[fold][1]] = 0
     options = {"scoring": "roc_auc", "cv": cv, "racing": racing, "random_state": 0}
-    search = HerdSearchCV(LogisticRegression(), {"C": Real(0.1, 10)}, **options)
+    search = HerdSearchCV(LinearSVC(), {"C": Real(0.1, 10)}, **options)
     with pytest.raises(ValueError, match=f"Fold {fold} .* Its test rows all have y = 0"):
         search.fit(X, y)
     assert search.n_fits_ <= 25  # of 150
@@ -85,7 +85,7 @@ def test_a_fold_on_which_nothing_can_be_fitted_is_named():
         np.arange(40) // 10 % 2,
         [(np.arange(20), np.arange(20, 40)), (np.arange(10), np.arange(20, 40))],
     )
-    search = HerdSearchCV(LogisticRegression(), {"C": Real(0.1, 10)}, cv=cv, random_state=0)
+    search = HerdSearchCV(LinearSVC(), {"C": Real(0.1, 10)}, cv=cv, random_state=0)
     with pytest.raises(ValueError, match=r"Fold 1 .* training rows all have y = 0.* 2 classes"):
         search.fit(X, y)
     assert search.n_fits_ <= 30
@@ -115,7 +115,7 @@ def test_a_limit_on_a_training_score(make, rows):
 def test_a_search_with_lambdas_can_be_saved():
     most = 5
     search = HerdSearchCV(
-        LogisticRegression(),
+        LinearSVC(),
         {"C": Real(0.1, 10)},
         constraints=[lambda params: params["C"] < most],
         scoring=lambda model, X, y: model.C,
@@ -135,6 +135,6 @@ def test_a_search_with_lambdas_can_be_saved():
 
 def test_a_callback_that_cannot_be_saved_is_left_out():
     lock = threading.Lock()
-    search = HerdSearchCV(LogisticRegression(), {"C": [1]}, callback=lambda _: lock.locked())
+    search = HerdSearchCV(LinearSVC(), {"C": [1]}, callback=lambda _: lock.locked())
     with pytest.warns(UserWarning, match="saved without its callback"):
         assert pickle.loads(pickle.dumps(search)).callback is None
