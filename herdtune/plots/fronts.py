@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.checkpoints.reader import read_checkpoint
+from herdtune.engine.front import nondominated
 from herdtune.optimize.front_plot import draw_front
 from herdtune.plots.axes import spans_decades
 from herdtune.plots.scores import read_scores
@@ -62,7 +63,7 @@ def _near(means: FloatArray, on_front: BoolArray, is_time: list[bool]) -> BoolAr
 
 def _read(search: Any) -> tuple[list[str], FloatArray, BoolArray]:
     """Return the objectives' names, the candidates' means in them, and which are on the front."""
-    from herdtune.search.objectives import TIMES, losses, non_dominated, read_objectives
+    from herdtune.search.objectives import TIMES, losses, read_objectives
 
     stored = isinstance(search, pd.DataFrame)
     eligible = read_scores(search, None).eligible
@@ -76,5 +77,5 @@ def _read(search: Any) -> tuple[list[str], FloatArray, BoolArray]:
     columns = [next(filter(search.__contains__, [f"test_{n}", n, "test_score"])) for n in names]
     means = search.groupby("candidate")[columns].mean().to_numpy(dtype=float)
     on_front = eligible & np.isfinite(means).all(axis=1)
-    on_front[on_front] = non_dominated(means[on_front] * signs)
+    on_front[on_front] = nondominated(means[on_front] * signs, keep_equal=True)
     return names, means, on_front

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.metrics import get_scorer_names
 
 from herdtune._checks import suggestion
-from herdtune._typing import BoolArray, FloatArray
+from herdtune._typing import FloatArray
 
 #: What can be limited or traded off beside the metrics, in seconds for one fold. Less is better.
 TIMES = ("fit_time", "score_time")
@@ -46,13 +46,6 @@ def scoring_for(scoring: Any, objectives: list[str]) -> Any:
                 "give it that name in a dict of scoring."
             )
     return metrics if len(metrics) > 1 else metrics[0]
-
-
-def non_dominated(losses: FloatArray) -> BoolArray:
-    """Tell which rows no other beats in one column while matching them in the rest."""
-    from moocore import is_nondominated  # slow to load, and most searches have one objective
-
-    return is_nondominated(losses, keep_weakly=True) if len(losses) else np.zeros(0, dtype=bool)
 
 
 def losses(results: Mapping[str, Any], name: str) -> FloatArray:

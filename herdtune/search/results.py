@@ -10,10 +10,11 @@ import numpy as np
 from herdtune._typing import FloatArray, IntArray
 from herdtune.constraints.ranking import VIOLATION
 from herdtune.constraints.scoring import Scorer
+from herdtune.engine.front import nondominated
 from herdtune.search._sklearn import report_failures
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fit, Scores
-from herdtune.search.objectives import losses, non_dominated
+from herdtune.search.objectives import losses
 
 _NOT_MADE = Fit(math.nan, math.nan, math.nan, math.nan)
 
@@ -71,7 +72,7 @@ class Results:
     def front(self, table: dict[str, Any]) -> IntArray:
         """Return the eligible candidates that no other dominates."""
         means = np.column_stack([losses(table, name) for name in self._goal.objectives])
-        return self.eligible[non_dominated(means[self.eligible])]
+        return self.eligible[nondominated(means[self.eligible], keep_equal=True)]
 
     def _outcome(self, fit: Fit, train: bool) -> dict[str, Any]:
         outcome = {"fit_time": fit.fit_time, "score_time": fit.score_time}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.engine.front import nondominated
 from herdtune.search import racing
 from herdtune.search.fits import Fit
 from herdtune.search.goal import Goal
-from herdtune.search.objectives import non_dominated
 
 
 @dataclass(eq=False)
@@ -85,7 +85,7 @@ class Standings:
             self._front = [np.asarray(self.leader)]
             return
         members = [*self._front, gains]
-        kept = non_dominated(-np.array(members)[:, :count].mean(axis=2))
+        kept = nondominated(-np.array(members)[:, :count].mean(axis=2), keep_equal=True)
         self._front = list(itertools.compress(members, kept))
 
     def can_win(self, trial: Trial) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from herdtune._typing import FloatArray, IntArray
+from herdtune.engine.front import nondominated
 
 #: The hypervolume is counted up to this value of each objective.
 REFERENCE = 1.15
@@ -15,13 +16,6 @@ SHORTLIST = 6
 SAME = 2e-5
 
 
-def nondominated(objectives: FloatArray) -> IntArray:
-    """Return the places of the rows that no other dominates."""
-    from moocore import is_nondominated  # slow to load, and most runs have one objective
-
-    return np.flatnonzero(is_nondominated(objectives))
-
-
 def extent(front: FloatArray, fallback: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return the lowest value of each objective, and its span; `fallback` where that is none."""
     ideal, kept = front.min(axis=0), front
@@ -30,7 +24,7 @@ def extent(front: FloatArray, fallback: FloatArray) -> tuple[FloatArray, FloatAr
         span = np.where(span > 1e-12 * np.abs(ideal) + 1e-100 * fallback, span, fallback)
         scaled = (kept - ideal) / span
         proper = nondominated(scaled + scaled.sum(axis=1, keepdims=True) / STEEPEST_TRADE)
-        if len(proper) in (1, len(kept)) or np.ptp(scaled[proper], axis=0).min() > 0.9:
+        if proper.sum() in (1, len(kept)) or np.ptp(scaled[proper], axis=0).min() > 0.9:
             return ideal, span
         kept = kept[proper]
 

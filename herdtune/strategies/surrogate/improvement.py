@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from herdtune._typing import FloatArray
+from herdtune.engine.front import nondominated
 
 #: The reference point lies beyond the front's worst values by this share of its extent, plus
 #: `LEAST_MARGIN` in warped values, so that a new end of the front counts as a gain.
@@ -55,9 +56,7 @@ class Undominated:
     @classmethod
     def of(cls, points: FloatArray, reference: FloatArray | None = None) -> "Undominated":
         """Return the region that some points leave."""
-        from moocore import is_nondominated  # slow to load, and most runs have one objective
-
-        front = points[is_nondominated(points)]
+        front = points[nondominated(points)]
         if reference is None:
             reference = front.max(axis=0) + MARGIN * np.ptp(front, axis=0) + LEAST_MARGIN
         region = cls(np.full((1, points.shape[1]), FLOOR), reference[None])
