@@ -1,8 +1,8 @@
-"""Searches and checkpoints of every kind: the release writes them, and today's code reads them.
+"""Searches and checkpoints of every kind: a release writes them, and today's code reads them.
 
 python .ci/released_searches.py write|check FOLDER
 
-.ci/run_released.py calls both, each with its own herdtune. So this uses released names only.
+.ci/run_released.py calls both, each with its own herdtune. So this uses the names of 0.1.0 only.
 """
 
 import logging
@@ -118,12 +118,16 @@ def design(path, maxfev):
     return rig.calls
 
 
+def write_search(folder, name, search):
+    search.set_params(checkpoint=str(folder / f"{name}.db")).fit(X, y)
+    (folder / f"{name}.pickle").write_bytes(pickle.dumps(search))
+    facts = search.predict_proba(X), search.best_params_, pd.DataFrame(search.cv_results_)
+    (folder / f"{name}.facts").write_bytes(pickle.dumps(facts))
+
+
 def write(folder):
     for name, search in searches().items():
-        search.set_params(checkpoint=str(folder / f"{name}.db")).fit(X, y)
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(search))
-        facts = search.predict_proba(X), search.best_params_, pd.DataFrame(search.cv_results_)
-        (folder / f"{name}.facts").write_bytes(pickle.dumps(facts))
+        write_search(folder, name, search)
     design(folder / "design.db", 40)
     for path in folder.glob("*.db"):
         read_checkpoint(path).to_pickle(path.with_suffix(".table"))
@@ -151,7 +155,7 @@ def check(folder):
     for name in [*names, "design"]:
         table = pd.read_pickle(folder / f"{name}.table")
         pd.testing.assert_frame_equal(read_checkpoint(folder / f"{name}.db"), table)
-    # The release recorded less of a problem than is compared today, and the first resume says so.
+    # 0.1.0 recorded less of a problem than is compared today, and the first resume says so.
     warnings.filterwarnings("ignore", "The checkpoint .*not recorded by the release")
     for name in names:
         check_search(folder, name)

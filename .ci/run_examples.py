@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -51,7 +52,7 @@ def page_jobs(root=ROOT):
 
 
 def passes(job):
-    label, arguments = job
+    (label, arguments), started = job, time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
         done = subprocess.run(
             [sys.executable, "-W", "error", *arguments],
@@ -62,13 +63,18 @@ def passes(job):
             timeout=2400,  # the Border Collie study runs at its default size
         )
     failure = f"FAILED {label}\n{done.stdout[-1500:]}{done.stderr[-3000:]}"
-    print(failure if done.returncode else f"ok     {label}", flush=True)
+    success = f"ok     {label} ({time.monotonic() - started:.0f} s)"
+    print(failure if done.returncode else success, flush=True)
     return done.returncode == 0
+
+
+def is_chosen(label, words):
+    return any(word in label for word in words or [""])
 
 
 def run_all(jobs, words):
     """Run the jobs whose label has one of some words, or all, and tell whether they passed."""
-    chosen = [job for job in jobs if any(word in job[0] for word in words or [""])]
+    chosen = [job for job in jobs if is_chosen(job[0], words)]
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(passes, chosen))
     print(f"{sum(results)} passed, {len(results) - sum(results)} failed")

@@ -1,8 +1,9 @@
-"""Hold today's code to the release's promises: its pickles, its checkpoints and its docs.
+"""Hold today's code to the promises of each release: its pickles, its checkpoints and its docs.
 
-The release comes from git, so this needs a full clone. Both run in this environment, because
+The releases come from git, so this needs a full clone. All run in this environment, because
 scikit-learn's pickles do not carry over between its versions.
-Arguments, if any, select the jobs whose label contains one of them.
+Arguments, if any, select the jobs whose label contains one of them: "stored" those of pickles and
+checkpoints, "campaigns" that of Optimizers, "0.2.0 docs" that release's pages.
 """
 
 import os
@@ -12,45 +13,61 @@ import sys
 import tempfile
 from pathlib import Path
 
-from run_examples import ROOT, page_jobs, run_all
+from run_examples import ROOT, is_chosen, page_jobs, run_all
 
-RELEASE = "fbde3e7"
-SEARCHES = ROOT / ".ci" / "released_searches.py"
+#: Each release's commit, and what it stores: released_<kind>.py writes and checks each kind.
+RELEASES = {
+    "0.1.0": ("fbde3e7", ["searches"]),
+    "0.2.0": ("9f186b0", ["searches", "campaigns", "results"]),
+}
 
 
-def unpack_release(folder):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE)
+def unpack(commit, folder):
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE)
     if archive.returncode:
-        sys.exit(f"The release, commit {RELEASE}, is not in this clone: git fetch --unshallow")
+        sys.exit(f"The release of commit {commit} is not in this clone: git fetch --unshallow")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
 
 
-def write_with_release(release, folder):
-    """Have the release pickle its searches, and make sure that it was the release that did."""
+def write_with_release(release, script, folder):
+    """Have a release store its objects, and make sure that it was the release that did."""
     program = (
         "import herdtune, runpy, sys\n"
         f"assert herdtune.__file__.startswith({str(release)!r}), herdtune.__file__\n"
         "del sys.argv[0]\n"
         "runpy.run_path(sys.argv[0], run_name='__main__')"
     )
-    command = [sys.executable, "-W", "error", "-c", program, SEARCHES, "write", folder]
-    subprocess.run(command, cwd=folder, env=os.environ | {"PYTHONPATH": str(release)}, check=True)
+    command = [sys.executable, "-W", "error", "-c", program, script, "write", folder]
+    paths = os.pathsep.join([str(release), str(script.parent)])
+    environment = os.environ | {"PYTHONPATH": paths, "MPLBACKEND": "Agg"}
+    subprocess.run(command, cwd=folder, env=environment, check=True)
 
 
-def shortened(job):
+def shortened(arguments):
     """Give the Border Collie study, which takes many minutes, its smallest size."""
-    label, arguments = job
-    return label, [a.replace("bco_study(rng=", "bco_study(size='smoke', rng=") for a in arguments]
+    return [a.replace("bco_study(rng=", "bco_study(size='smoke', rng=") for a in arguments]
+
+
+def jobs_of(version, scratch, words):
+    commit, kinds = RELEASES[version]
+    (release := scratch / version).mkdir()
+    unpack(commit, release)
+    for kind in kinds:
+        if is_chosen(label := f"{version} stored {kind}", words):
+            script, made = ROOT / ".ci" / f"released_{kind}.py", scratch / f"{version}-{kind}"
+            made.mkdir()
+            write_with_release(release, script, made)
+            yield label, [str(script), "check", str(made)]
+    for package in ("herdtune", "engineering"):  # What follows can find only today's.
+        shutil.rmtree(release / package)
+    for label, arguments in page_jobs(release):
+        # From 0.2.0 the benchmarks take herdtune apart, so they are no user's program.
+        if version == "0.1.0" or "examples/benchmarks/" not in label:
+            yield f"{version} {label}", shortened(arguments)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        release, made = Path(scratch).resolve() / "release", Path(scratch).resolve() / "made"
-        release.mkdir()
-        made.mkdir()
-        unpack_release(release)
-        write_with_release(release, made)
-        for package in ("herdtune", "engineering"):  # What follows can find only today's.
-            shutil.rmtree(release / package)
-        jobs = [("pickles and checkpoints", [str(SEARCHES), "check", str(made)])]
-        sys.exit(not run_all([*jobs, *map(shortened, page_jobs(release))], sys.argv[1:]))
+    with tempfile.TemporaryDirectory() as folder:
+        scratch, words = Path(folder).resolve(), sys.argv[1:]
+        jobs = [job for version in RELEASES for job in jobs_of(version, scratch, words)]
+        sys.exit(not run_all(jobs, words))
