@@ -8,8 +8,8 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from herdtune._typing import FloatArray
+from herdtune.space.cube import Cube
 from herdtune.space.dimensions import Dimension
-from herdtune.strategies.surrogate.cube import Cube
 
 #: Priors of the power to which a parameter enters the time, as (mean, standard deviation). Whole
 #: numbers mostly count work: trees, leaves, epochs. One named as a minimum holds work back.

@@ -10,13 +10,13 @@ from herdtune.algorithms.cma import CMA
 from herdtune.engine.batch import Batch, best_index
 from herdtune.engine.herd import Herd
 from herdtune.engine.run import Run
+from herdtune.space.cube import latin_hypercube
 from herdtune.strategies import lattice
 from herdtune.strategies.axes import independent_axes, search_axes
 from herdtune.strategies.decades import Decades
 from herdtune.strategies.local import Aim, Refinement
 from herdtune.strategies.local.frame import distance, units_at
 from herdtune.strategies.pace import lags
-from herdtune.strategies.sampling import latin_hypercube
 from herdtune.strategies.surrogate import Surrogate
 
 #: The largest sample from whose best point a descent starts.

@@ -11,8 +11,8 @@ from sklearn.base import BaseEstimator
 
 from herdtune import HerdSearchCV, Integer, Real, read_checkpoint
 from herdtune.search.costs import CostModel
+from herdtune.space.cube import Cube
 from herdtune.space.space import Space
-from herdtune.strategies.surrogate.cube import Cube
 
 SPACE = {"trees": Integer(1, 10_000, log=True), "rate": Real(0, 1)}
 X = np.arange(20.0)[:, None]

@@ -7,9 +7,9 @@ import numpy as np
 from herdtune._typing import FloatArray
 from herdtune.constraints.ranking import VIOLATION
 from herdtune.engine.run import Run
+from herdtune.models.radial import LocalModel
 from herdtune.strategies.fronts import geometry, moves
 from herdtune.strategies.fronts.gaps import Gaps
-from herdtune.strategies.fronts.model import LocalModel
 from herdtune.strategies.fronts.samples import Samples
 from herdtune.strategies.fronts.screening import Screen, projected
 

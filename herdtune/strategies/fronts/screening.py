@@ -6,11 +6,11 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
+from herdtune.models.polytope import DENSE, Polytope
+from herdtune.models.radial import LocalModel
 from herdtune.strategies.fronts import geometry
 from herdtune.strategies.fronts.gaps import Gap
-from herdtune.strategies.fronts.model import LocalModel
 from herdtune.strategies.fronts.samples import Samples
-from herdtune.strategies.local.polytope import DENSE, Polytope
 
 #: The candidates that a model screens at a time.
 CANDIDATES = 24

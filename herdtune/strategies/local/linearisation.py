@@ -4,8 +4,8 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
+from herdtune.models.polytope import Polytope
 from herdtune.strategies.local.frame import Frame
-from herdtune.strategies.local.polytope import Polytope
 
 #: The tries that `repair` makes, each with a wider margin.
 REPAIRS = 6

@@ -13,11 +13,11 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
+from herdtune.models.polytope import DENSE, Polytope, Solution
 from herdtune.strategies.local import curvature
 from herdtune.strategies.local.frame import EPS, Frame
 from herdtune.strategies.local.jacobian import jacobian
 from herdtune.strategies.local.linearisation import Linearisation
-from herdtune.strategies.local.polytope import DENSE, Polytope, Solution
 from herdtune.strategies.local.precision import Noise
 
 #: Difference steps over the root of the outputs' relative noise: the first, shortest and longest.

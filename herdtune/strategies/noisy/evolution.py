@@ -12,9 +12,9 @@ import numpy as np
 from herdtune._typing import FloatArray
 from herdtune.algorithms.cma import CMA
 from herdtune.engine.batch import Batch
+from herdtune.space.cube import latin_hypercube
 from herdtune.strategies.noisy.belief import Belief
 from herdtune.strategies.noisy.estimates import best_first
-from herdtune.strategies.sampling import latin_hypercube
 
 #: The first population is this many times the root of the evaluations for each variable.
 POPULATION, CONSTRAINED_POPULATION = 1.2, 0.9

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.models.quadratic import MAX_FULL_DIM
 from herdtune.space.space import Space
-from herdtune.strategies.noisy.regression import MAX_FULL_DIM
 
 #: The limits of a standard deviation along any axis of the ellipsoid, in shares of the box.
 MIN_DEVIATION, MAX_DEVIATION = 1e-10, 0.3

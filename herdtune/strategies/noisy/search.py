@@ -11,11 +11,11 @@ from herdtune.algorithms.adaptive import Adaptive
 from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Status, Stop
+from herdtune.models.quadratic import count_terms
 from herdtune.strategies.noisy.belief import Belief
 from herdtune.strategies.noisy.evolution import Basin, Evolution
 from herdtune.strategies.noisy.exact import search_while_exact, seems_exact
 from herdtune.strategies.noisy.region import Region
-from herdtune.strategies.noisy.regression import count_terms
 from herdtune.strategies.noisy.samples import Samples
 from herdtune.strategies.noisy.selection import capacity, neighbours, select
 from herdtune.strategies.noisy.surface import Surface

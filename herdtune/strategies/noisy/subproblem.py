@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import Bounds, minimize, nnls
 
 from herdtune._typing import FloatArray
+from herdtune.models.quadratic import MAX_FULL_DIM, Quadratic
 from herdtune.strategies.noisy.region import Region
-from herdtune.strategies.noisy.regression import MAX_FULL_DIM, Quadratic
 
 #: The price of missing a constraint, with every output in units of its variation in the region.
 PENALTY = 300.0

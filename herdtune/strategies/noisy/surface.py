@@ -11,9 +11,9 @@ import numpy as np
 from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
+from herdtune.models.quadratic import MAX_FULL_DIM, Quadratic, count_terms, typical_size
 from herdtune.strategies.noisy.estimates import Estimate
 from herdtune.strategies.noisy.region import Region, principal_axes
-from herdtune.strategies.noisy.regression import MAX_FULL_DIM, Quadratic, count_terms, typical_size
 from herdtune.strategies.noisy.samples import Samples
 from herdtune.strategies.noisy.subproblem import Step, solve
 

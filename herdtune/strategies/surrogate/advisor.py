@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from herdtune._typing import BoolArray, FloatArray
-from herdtune.strategies.surrogate.cube import Cube
-from herdtune.strategies.surrogate.improvement import BestValue, Undominated
-from herdtune.strategies.surrogate.process import Forecast, GaussianProcess
-from herdtune.strategies.surrogate.warping import warp_constraints, warp_values
+from herdtune.models.improvement import BestValue, Undominated
+from herdtune.models.process import Forecast, GaussianProcess
+from herdtune.models.warping import warp_constraints, warp_values
+from herdtune.space.cube import Cube
 
 
 class Advisor:

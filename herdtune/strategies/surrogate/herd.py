@@ -10,8 +10,8 @@ from herdtune._typing import FloatArray, IntArray
 from herdtune.constraints.ranking import VIOLATION
 from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Batch, Run, Ticket
+from herdtune.space.cube import Cube
 from herdtune.strategies.surrogate.advisor import Advisor
-from herdtune.strategies.surrogate.cube import Cube
 from herdtune.strategies.surrogate.dominance import by_dominance
 from herdtune.strategies.surrogate.moves import blend, newton_step, wander
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.strategies.surrogate.cube import Cube
+from herdtune.space.cube import Cube
 
 #: The chance that a step along a grid is stretched to the next value, or a choice drawn afresh.
 JUMP = 0.3

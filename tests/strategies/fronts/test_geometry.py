@@ -4,8 +4,8 @@ import moocore
 import numpy as np
 import pytest
 
+from herdtune.models.radial import LocalModel
 from herdtune.strategies.fronts import geometry
-from herdtune.strategies.fronts.model import LocalModel
 
 
 def on_sphere(count, n_objectives, rng):

@@ -4,10 +4,10 @@ from scipy.spatial.distance import pdist
 from scipy.stats import norm
 
 from herdtune import Real
+from herdtune.models.improvement import log_expected_improvement
+from herdtune.space.cube import Cube
 from herdtune.space.space import Space
 from herdtune.strategies.surrogate.advisor import Advisor
-from herdtune.strategies.surrogate.cube import Cube
-from herdtune.strategies.surrogate.improvement import log_expected_improvement
 
 SEEN = np.array([[0.3], [0.1], [0.5], [0.7], [0.9]])
 LINE = np.linspace(0, 1, 501)[:, None]

@@ -8,10 +8,10 @@ from herdtune import Categorical, Integer, Real
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Limits
+from herdtune.models.improvement import Undominated
 from herdtune.space.space import Space
 from herdtune.strategies.surrogate import Surrogate
 from herdtune.strategies.surrogate.dominance import by_dominance
-from herdtune.strategies.surrogate.improvement import Undominated
 
 
 class Rows(Evaluator):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from herdtune import Categorical, Integer, Real
+from herdtune.space.cube import Cube
 from herdtune.space.space import Space
-from herdtune.strategies.surrogate.cube import Cube
 from herdtune.strategies.surrogate.moves import newton_step, wander
 
 

@@ -9,9 +9,9 @@ from herdtune import Categorical, Integer, Optimizer, Real, minimize_herd
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Limits, Status
+from herdtune.models.process import GaussianProcess
 from herdtune.space.space import Space
 from herdtune.strategies.surrogate import Surrogate
-from herdtune.strategies.surrogate.process import GaussianProcess
 
 BOX = [(-2, 3)] * 2
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from herdtune.strategies.surrogate.warping import warp_constraints, warp_values
+from herdtune.models.warping import warp_constraints, warp_values
 
 VALUES = np.array([0.3, 0.1, 0.2, 0.6, 0.4, 0.25])
 

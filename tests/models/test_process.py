@@ -4,7 +4,7 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from herdtune.strategies.surrogate.process import GaussianProcess
+from herdtune.models.process import GaussianProcess
 
 
 def fitted(x, y, unordered=None, rounds=1, **options):

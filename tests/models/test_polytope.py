@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
-from herdtune.strategies.local.polytope import Polytope
+from herdtune.models.polytope import Polytope
 
 
 @pytest.mark.parametrize("seed", range(5))
