@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from herdtune.engine.budget import Budget
 from herdtune.engine.cache import Cache
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.front import Front
+from herdtune.engine.log import Log
 from herdtune.space.space import Space
 
 #: Finite spaces up to this size are remembered whole, so that their end is noticed.
@@ -38,7 +38,7 @@ class Best(NamedTuple):
 
 
 class Archive:
-    """Holds the cache and the best point, and scores rows of any age."""
+    """Holds the cache, the log and the best point, and scores rows of any age."""
 
     def __init__(self, space: Space, evaluator: Evaluator, scorer: Scorer, budget: Budget) -> None:
         self._space, self._evaluator, self._scorer, self._budget = space, evaluator, scorer, budget
@@ -55,15 +55,14 @@ class Archive:
         self.improved_at = 0
         #: Whether only `believe` may change the best point.
         self.pinned = False
-        #: Is given the values and rows of everything that is booked.
-        self.recorder: Callable[[FloatArray, FloatArray], None] | None = None
+        self.log = Log(n_variables, self.stack)
         self._known = np.empty((0, n_variables)), np.empty((0, 1))
 
     def fork(self, scorer: Scorer, budget: Budget) -> "Archive":
         """Return a copy whose best points can change without touching these."""
         twin = copy.copy(self)
         twin._scorer, twin._budget = scorer, budget
-        twin.front, twin.recorder = copy.copy(self.front), None
+        twin.front = copy.copy(self.front)
         return twin
 
     def widen(self, rows: FloatArray) -> FloatArray:
@@ -94,8 +93,6 @@ class Archive:
         if constrained:
             self._calibrate(rows)
         scores = self._scorer(rows)
-        if self.recorder is not None:
-            self.recorder(values[: len(rows)], rows)
         if not self.pinned:
             index = best_index(scores) if constrained else scores[:, VALUE].argmin()
             value, violation = scores[index].tolist()

@@ -54,13 +54,6 @@ class Evaluator(ABC):
     def submit(self, values: FloatArray) -> None:  # noqa: B027
         """Take the hint that `evaluate` will be called later with this very array."""
 
-    def turn(self, pending: list[FloatArray]) -> int:
-        """Return which of the submitted arrays, some perhaps empty, should be waited for next.
-
-        The answer must not depend on timing.
-        """
-        return 0
-
     @abstractmethod
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]

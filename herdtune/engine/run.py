@@ -82,6 +82,8 @@ class Run:
         self.history = History()
         evaluator.attach(self.budget)
         self.archive = archive = Archive(space, evaluator, self.scorer, self.budget)
+        #: What has been evaluated, for every stage to read.
+        self.log = archive.log
         self._observers = observers
         notify = self._notify if observers else None
         self._scheduler = scheduler = Scheduler(evaluator, archive, self.budget, notify)
@@ -168,10 +170,6 @@ class Run:
     def collect(self, ticket: Ticket) -> Batch:
         """Wait for the evaluations of `ticket.points`, and close the ticket."""
         return self._batch(ticket.points, self._scheduler.collect(ticket))
-
-    def next_ticket(self) -> Ticket:
-        """Return the open ticket to collect next: the oldest, unless the evaluator knows better."""
-        return self.pending[self.evaluator.turn([ticket.values for ticket in self.pending])]
 
     def screen(self, points: FloatArray) -> FloatArray:
         """Return rows that hold the guards' values and NaN elsewhere, at no cost in budget."""

@@ -215,6 +215,7 @@ class Scheduler:
         self._budget.nfev += len(rows)
         self._budget.refused = 0
         self._budget.saved = self._evaluator.saved
+        self._archive.log.add(values, rows)
         scores = self._archive.add(values, rows)
         if self._notify is not None:
             self._notify(0)

@@ -27,7 +27,7 @@ def test_results_count_when_collected_and_nothing_is_paid_twice():
         third = run.submit(column(1, 9))
         assert (run.budget.nfev, run.budget.remaining, run.best) == (0, 15, None)
         assert run.novel(column(1, 2, 9)).tolist() == [[2]]
-        assert run.pending == [first, second, third] and run.next_ticket() is first
+        assert run.pending == [first, second, third]
         assert run.collect(second).rows.tolist() == [[7], [8]]
         assert (run.budget.nfev, run.best.value) == (2, 7)
         assert run.evaluate(column(9, 3)).rows.tolist() == [[9], [3]]
@@ -72,7 +72,7 @@ def test_waiting_batches_share_a_vectorized_call():
         for count in (2, 3, 3, 1, 12, 2):
             run.submit(run.space.uniform(count, run.rng))
         while run.pending:
-            batch = run.collect(run.next_ticket())
+            batch = run.collect(run.pending[0])
             np.testing.assert_array_equal(batch.rows, batch.points)
 
     drive(script, lambda x: sizes.append(x.shape[1]) or x[0], vectorized=True, concurrency=8)

@@ -24,7 +24,6 @@ def search_front(
     if isinstance(method, Auto):
         FrontSearch(run, pop_size, polish)()
     elif polish:
-        finish = FrontSearch(run, pop_size, polish)  # It follows the run from here on.
-        then_polish(run, search, finish.polish)
+        then_polish(run, search, FrontSearch(run, pop_size, polish).polish)
     else:
         search()

@@ -20,10 +20,7 @@ class Samples:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run = run
-        known = run.known()
-        self._new = [(run.space.decode(known.points), known.rows)]
-        run.archive.recorder = lambda values, rows: self._new.append((values.copy(), rows.copy()))
+        self._run, self._read = run, 0
         #: Points at which every output is finite, and their rows.
         self.positions, self.rows = np.empty((0, run.space.dim)), np.empty((0, 0))
 
@@ -31,10 +28,10 @@ class Samples:
         """Take in what has been evaluated since the last call."""
         run, front = self._run, self._run.archive.front
         self.n_objectives = count = run.scorer.n_objectives
-        if self._new:
-            values = np.vstack([values for values, _ in self._new])
-            self._keep(self.to_unit(values), run.archive.stack([rows for _, rows in self._new]))
-            self._new.clear()
+        if self._read < run.log.total:
+            values, rows = run.log.since(self._read)
+            self._keep(self.to_unit(values), rows)
+            self._read = run.log.total
         #: The front: its members' positions, rows, and objectives scaled by `ideal` and `span`.
         self.ideal, self.span = geometry.extent(front.objectives, self.spread()[:count])
         kept = geometry.distinct(self.scaled(front.rows))

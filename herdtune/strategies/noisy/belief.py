@@ -72,10 +72,10 @@ class Belief:
         budget, patience = run.budget, run.limits.patience or math.inf
         last_chance = budget.nit + 1 - run.archive.improved_at >= patience
         due = self._spent <= REVIEW_SHARE * budget.nfev or last_chance
-        if not due or samples.total == self._seen or budget.remaining < 4 * REPEATS:
+        if not due or run.log.total == self._seen or budget.remaining < 4 * REPEATS:
             return
         before = budget.nfev
-        points, rows = samples.latest(samples.total - self._seen)
+        points, rows = samples.since(self._seen)
         noise = self.noise
         scores = run.rescore(with_margins(rows, SAFETY * noise, noise, run.scorer))
         order = best_first(scores)
@@ -91,7 +91,7 @@ class Belief:
         else:
             self._compare(challenger, self.point)
         self._spent += budget.nfev - before
-        self._seen = samples.total
+        self._seen = run.log.total
 
     def _is_clear(self, row: FloatArray, noise: FloatArray) -> bool:
         """Tell whether a row beats the incumbent by more than noise could explain."""

@@ -9,41 +9,22 @@ from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Run
 from herdtune.strategies.noisy.estimates import best_first, with_margins
 
-#: The most evaluations that are remembered, and the most numbers in them. The oldest go first.
-MAX_SAMPLES, MAX_NUMBERS = 20_000, 2_000_000
-
 
 class Samples:
-    """Records what any stage or method evaluates, as the run books it."""
+    """Reads the run's log, and evaluates points again."""
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        #: How many rows have been recorded, forgotten ones included.
-        self.total = 0
-        self._blocks: list[tuple[FloatArray, FloatArray]] = []
-        self._held = 0
-        self._capacity = min(MAX_SAMPLES, MAX_NUMBERS // len(run.space.dimensions))
         self._varies = np.zeros(0, dtype=bool)
-        known = run.known()
-        self.record(run.space.decode(known.points[::-1]), known.rows[::-1])
 
-    def record(self, values: FloatArray, rows: FloatArray) -> None:
-        """Remember the rows of the first of some candidates."""
-        self._blocks.append((values[: len(rows)].copy(), rows.copy()))
-        self.total += len(rows)
-        self._held += len(rows)
-        if self._held > 2 * self._capacity:
-            self._join()
+    def since(self, total: int = 0) -> tuple[FloatArray, FloatArray]:
+        """Return points and rows as `Log.since` does. Equal candidates get equal points."""
+        values, rows = self.run.log.since(total)
+        return self.run.space.encode(values), rows
 
-    def latest(self, count: int = MAX_SAMPLES) -> tuple[FloatArray, FloatArray]:
-        """Return the points and rows of the last evaluations. Equal candidates get equal points."""
-        values, rows = self._join()
-        start = max(len(rows) - count, 0)
-        return self.run.space.encode(values[start:]), rows[start:]
-
-    def best(self, count: int, margin: FloatArray, among: int = MAX_SAMPLES) -> FloatArray:
+    def best(self, count: int, margin: FloatArray) -> FloatArray:
         """Return distinct points that look best with `margin` kept from the limits, best first."""
-        points, rows = self.latest(among)
+        points, rows = self.since()
         scores = self.run.rescore(with_margins(rows, margin, margin, self.run.scorer))
         return self.distinct(points[best_first(scores)])[:count]
 
@@ -78,9 +59,3 @@ class Samples:
         """Round repeats up, so that those of so many points give every worker as much to do."""
         wave = self.run.concurrency or 1
         return max(math.ceil(count), math.ceil(count * points / wave) * wave // points)
-
-    def _join(self) -> tuple[FloatArray, FloatArray]:
-        values = np.vstack([values for values, _ in self._blocks])[-self._capacity :]
-        rows = self.run.archive.stack([rows for _, rows in self._blocks])[-self._capacity :]
-        self._blocks, self._held = [(values, rows)], len(rows)
-        return values, rows

@@ -56,7 +56,6 @@ def search_noisy(
     """
     samples = Samples(run)
     belief = Belief(samples)
-    run.archive.recorder = samples.record
     if not run.space.dim:  # Every variable is fixed, so there is only a mean to estimate.
         point = np.empty(0)
         belief.adopt(point, samples.draw(point[None], run.budget.horizon)[0])

@@ -157,7 +157,7 @@ class Surface:
         return points[:count]
 
     def _fit(self) -> Quadratic | None:
-        points, rows = self.samples.latest()
+        points, rows = self.samples.since()
         inside = np.flatnonzero(self.region.holds(points))
         inside = inside[-MAX_POINTS_PER_TERM * min(count_terms(self.region.dim), 50) :]
         if np.isfinite(rows[inside, 0]).sum() < self.region.dim + 3:
