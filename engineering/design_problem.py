@@ -3,7 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from scipy.optimize import OptimizeResult
+
 from herdtune.benchmarks import Problem
+from herdtune.tables.labels import columns_of, flags_in_order, in_order, is_table, order_of
 
 
 class DesignProblem(Problem):
@@ -56,3 +59,16 @@ class DesignProblem(Problem):
         self.objective_name = objective_name
         self.constraint_names = None if constraint_names is None else tuple(constraint_names)
         self.units = dict(units or {})
+
+    def solve(self, **options: Any) -> OptimizeResult:
+        """Solve it as a `Problem`. A labelled `x0` or `integrality` is matched by name."""
+        names, x0 = self.variable_names, options.get("x0")
+        if is_table(x0):
+            labels, columns = zip(*columns_of(x0), strict=True)
+            places = order_of(labels, names, self.dim, "x0")
+            options["x0"] = list(zip(*(columns[place] for place in places), strict=True))
+        elif x0 is not None:
+            options["x0"] = in_order(x0, names, self.dim, "x0")
+        if (flags := options.get("integrality")) is not None:
+            options["integrality"] = flags_in_order(flags, names, "integrality", "a variable")
+        return super().solve(**options)

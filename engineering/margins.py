@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from engineering.formulas import Array
 from engineering.model import Model, as_named
 from herdtune import Limit
+from herdtune.tables.labels import in_order, is_series, order_of, paired
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ def is_guard(constraint: Any) -> bool:
 
 def _kept(constraint: Any) -> Any:
     linear = isinstance(constraint, LinearConstraint | Bounds)
-    return linear or getattr(constraint, "keep_feasible", False)
+    keep: Any = getattr(constraint, "keep_feasible", False)
+    if linear or not is_series(keep):
+        return linear or keep
+    return in_order(keep, paired(constraint.lb, constraint.ub)[2], len(keep), "keep_feasible")
 
 
 def read_constraints(constraints: Any) -> list[Any]:
@@ -125,10 +129,15 @@ def _evaluate(model: Model, constraint: Any, values: list[Any]) -> tuple[str, An
     if isinstance(constraint, Mapping):
         function, args = constraint["fun"], constraint.get("args", ())
         lower, upper = 0.0, 0.0 if constraint["type"].lower() == "eq" else np.inf
+        labels = None
     else:
-        function, args, lower, upper = constraint.fun, (), constraint.lb, constraint.ub
+        function, args = constraint.fun, ()
+        lower, upper, labels = paired(constraint.lb, constraint.ub)
     name = getattr(function, "__name__", "")
-    return name * name.isidentifier(), model.call(function, values, args), lower, upper
+    result = model.call(function, values, args)
+    if labels and is_series(result):
+        result = result.iloc[order_of(list(result.index), labels, len(labels), "A constraint")]
+    return name * name.isidentifier(), result, lower, upper
 
 
 def sway(

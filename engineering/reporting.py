@@ -17,6 +17,7 @@ from engineering.trade_offs import TradeOff
 from engineering.variables import read_design
 from herdtune import Limit
 from herdtune.benchmarks import Problem
+from herdtune.tables.labels import in_order
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,7 +141,7 @@ def report(
             constraint_names = _given(constraint_names, fun.constraint_names)
         units = fun.units | dict(units or {})
         ratios = set(fun.constraint_names or ()) - set(fun.units)
-        x = _in_order(x, fun.variable_names)
+        x = in_order(x, fun.variable_names, fun.dim, "The design")
     if isinstance(fun, Problem):
         bounds, constraints = _given(bounds, fun.bounds), _given(constraints, fun.constraints)
         eq_tol, f_best = _given(eq_tol, fun.eq_tol), _given(f_best, fun.f_best)
@@ -195,12 +196,3 @@ def report(
 
 def _given(value: Any, default: Any) -> Any:
     return default if value is None else value
-
-
-def _in_order(x: Any, names: Sequence[str]) -> Any:
-    """Return a design that was given by name as a list."""
-    if not isinstance(x, Mapping):
-        return x
-    if x.keys() != set(names):
-        raise ValueError(f"The design must have the keys {list(names)}; got {list(x)}.")
-    return [x[name] for name in names]

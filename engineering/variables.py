@@ -10,6 +10,8 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from herdtune import Integer
+from herdtune.tables.labels import flags_in_order, in_order, is_series, is_table, items_of, locate
+from herdtune.tables.ranges import labelled_bounds
 
 
 @dataclass(frozen=True)
@@ -98,12 +100,16 @@ def read_design(
     if isinstance(bounds, Bounds):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
         bounds = np.tile(bounds, (len(design), 1)) if len(bounds) == 1 else bounds
-    if hasattr(bounds, "columns"):
-        bounds = np.asarray(bounds)
+    bounds, labels = labelled_bounds(bounds)
     named = isinstance(bounds, Mapping)
     entries = dict(bounds if named else enumerate(bounds))
-    if hasattr(design, "to_dict"):
-        design = design.to_dict() if named else list(design)
+    keys = list(entries) if named else labels or (None if names is None else list(names))
+    if named and (is_series(design) or is_table(design)):
+        items = items_of(design, "The design") or []
+        places = locate(list(entries), [label for label, _ in items], "The design")
+        design = {k: items[p][1] for k, p in zip(entries, places, strict=True) if p is not None}
+    elif not named and (keys or not isinstance(design, Mapping)):
+        design = in_order(design, keys, len(entries), "The design")
     if named and isinstance(design, Mapping):
         design = {k: v for k, v in entries.items() if np.isscalar(v)} | dict(design)
     if named and not (isinstance(design, Mapping) and design.keys() == entries.keys()):
@@ -114,9 +120,12 @@ def read_design(
         names = [str(key) if named else f"x[{key}]" for key in entries]
     if len(names) != len(entries):
         raise ValueError(f"There are {len(entries)} variables, but {len(names)} variable_names.")
-    if not isinstance(integrality, Mapping):
-        flags = np.broadcast_to(False if integrality is None else integrality, len(entries))
-        integrality = dict(zip(entries, flags, strict=True))
+    by_place = isinstance(integrality, Mapping) and integrality.keys() <= entries.keys()
+    flags = flags_in_order(
+        integrality, list(entries) if by_place else keys, "integrality", "a variable"
+    )
+    flags = np.broadcast_to(False if flags is None else flags, len(entries))
+    integrality = dict(zip(entries, flags, strict=True))
     whole, variables = {key: design[key] for key in entries}, list[Variable]()
     for name, (key, entry) in zip(names, entries.items(), strict=True):
         if getattr(entry, "shape", None) and _range(entry):
@@ -127,7 +136,7 @@ def read_design(
             )
         else:
             found = [Variable(name, (key,), _pair(entry), whole[key])]
-        variables += map(_made_whole, found) if integrality.get(key, False) else found
+        variables += map(_made_whole, found) if integrality[key] else found
     return whole, list(names), variables
 
 
@@ -140,8 +149,10 @@ def _pair(entry: Any) -> Range:
 
 def _range(entry: Any) -> Range | None:
     """Read a `Real` or an `Integer`, or their like from Optuna and scikit-optimize."""
-    if isinstance(entry, tuple) and len(entry) in (3, 4) and isinstance(entry[2], str):
-        if not (entry[2].endswith("uniform") and isinstance(entry[0], numbers.Real)):
+    if isinstance(entry, tuple | list) and len(entry) in (3, 4) and isinstance(entry[2], str):
+        # In a list, "uniform" may well be one choice of three.
+        priors = ["log-uniform"] if isinstance(entry, list) else ["log-uniform", "uniform"]
+        if not (entry[2] in priors and isinstance(entry[0], numbers.Real)):
             return None
         whole = all(isinstance(end, numbers.Integral) for end in entry[:2])
         return Range(float(entry[0]), entry[1], "log" in entry[2], 1 if whole else None, whole)

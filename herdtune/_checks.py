@@ -1,8 +1,12 @@
 """Checks of user input that more than one entry point needs."""
 
+import contextlib
 import difflib
+import inspect
 import math
 import numbers
+import os
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -64,3 +68,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence, with a leading space, that offers the nearest names; or nothing."""
     nearest = difflib.get_close_matches(word, list(known), n=3, cutoff=0.5)
     return f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn in the name of the first caller outside this package and its context managers."""
+    frame, level = inspect.currentframe(), 1
+    inside = os.path.dirname(__file__) + os.sep, contextlib.__file__
+    while frame and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -9,17 +9,15 @@ the present space are taken in before the search starts, count against its budge
 import contextlib
 import copy
 import dataclasses
-import inspect
 import json
-import os
 import secrets
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 import herdtune
+from herdtune._checks import warn
 from herdtune._typing import FloatArray, Seed
 from herdtune.checkpoints import version1
 from herdtune.checkpoints.columns import Column, describe_space, label_of
@@ -84,7 +82,7 @@ class Journal:
         if differing:
             raise self._refusal(differing)
         if doubts and self._count:
-            _warn(
+            warn(
                 f"The checkpoint {self._file.path} is taken to belong to this problem, but these "
                 f"could not be compared: {list_some(doubts)}. If they have changed in a way that "
                 "changes a result, start a new file."
@@ -212,15 +210,6 @@ class Journal:
 
     def _values(self, points: list[bytes]) -> FloatArray:
         return np.frombuffer(b"".join(points), "<f8").reshape(-1, self._n_variables).astype(float)
-
-
-def _warn(message: str) -> None:
-    """Warn in the name of the first caller outside this package and its context managers."""
-    frame, level = inspect.currentframe(), 1
-    inside = os.path.dirname(herdtune.__file__), contextlib.__file__
-    while frame and frame.f_code.co_filename.startswith(inside):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 @contextlib.contextmanager

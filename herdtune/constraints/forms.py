@@ -10,6 +10,7 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.limit import Limit
 from herdtune.space.space import Space
+from herdtune.tables.labels import in_order, paired
 
 #: One constraint's outputs, shaped (point, output); None where it gave none at any of the points.
 Outputs: TypeAlias = FloatArray | None
@@ -29,6 +30,8 @@ class Constraint:
     index: int = 0
     #: For a `Limit`, the named output that stands in for a call of `fun`.
     output: str | None = None
+    #: The labels of its limits, by which a Series that `fun` returns is put in their order.
+    labels: list[Any] | None = None
 
     @property
     def linear(self) -> bool:
@@ -104,9 +107,12 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
     if isinstance(entry, NonlinearConstraint):
         if not callable(entry.fun):
             raise TypeError(f"{label}.fun must be callable; got {entry.fun!r}.")
-        lower, upper = _limits(entry, label)
-        guarded = _guarded(entry.keep_feasible, lower, upper, label)
-        return Constraint(entry.fun, lower, upper, (), guarded)
+        lb, ub, labels = paired(entry.lb, entry.ub)
+        lower, upper = _limits(lb, ub, label)
+        keep = in_order(entry.keep_feasible, labels, len(lower), f"{label}.keep_feasible")
+        return Constraint(
+            entry.fun, lower, upper, (), _guarded(keep, lower, upper, label), labels=labels
+        )
     if isinstance(entry, LinearConstraint | Bounds):
         if not all(dimension.numeric for dimension in space.dimensions):
             raise ValueError(f"{label} is linear, but some variables are not numbers.")
@@ -116,7 +122,7 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
                 f"{label}.A has {matrix.shape[1]} columns, but there are "
                 f"{len(space.dimensions)} variables."
             )
-        lower, upper = _limits(entry, label)
+        lower, upper = _limits(entry.lb, entry.ub, label)
         return Constraint(_linear, lower, upper, (matrix,), _guarded(True, lower, upper, label))
     if callable(entry):
         raise TypeError(
@@ -169,13 +175,13 @@ def _guarded(keep: Any, lower: FloatArray, upper: FloatArray, label: str) -> Boo
     return flags & (lower < upper) & (np.isfinite(lower) | np.isfinite(upper))
 
 
-def _limits(entry: Any, label: str) -> tuple[FloatArray, FloatArray]:
-    lower, upper = (np.array(limit, dtype=float).ravel() for limit in (entry.lb, entry.ub))
+def _limits(lb: Any, ub: Any, label: str) -> tuple[FloatArray, FloatArray]:
+    lower, upper = (np.array(limit, dtype=float).ravel() for limit in (lb, ub))
     if len(lower) != len(upper) and 1 not in (len(lower), len(upper)):
         raise ValueError(f"{label} has {len(lower)} lower limits but {len(upper)} upper ones.")
     lower, upper = np.broadcast_arrays(lower, upper)
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
-        raise ValueError(f"{label} has lb={entry.lb} and ub={entry.ub}, which nothing can meet.")
+        raise ValueError(f"{label} has lb={lb} and ub={ub}, which nothing can meet.")
     return lower.copy(), upper.copy()
 
 

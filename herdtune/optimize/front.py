@@ -10,6 +10,7 @@ from herdtune._checks import as_number, suggestion
 from herdtune._named import as_mapping, spread
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.limit import Limit
+from herdtune.tables.labels import is_series, locate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +67,7 @@ class ParetoResult(OptimizeResult):
         mark : result of `pick`, optional
             A design to point out.
         """
-        from herdtune.optimize.front_plot import draw_front
+        from herdtune.plots.trade_offs import draw_front
 
         self._need_points("plot")
         if not (mark is None or (isinstance(mark, Mapping) and "fun" in mark)):
@@ -145,8 +146,8 @@ class ParetoResult(OptimizeResult):
 
     def _name(self, label: str, key: Any) -> str:
         """Return the name of the objective that a name or a place stands for."""
-        if key in self.objectives:
-            return str(key)
+        if (place := locate([key], self.objectives, label)[0]) is not None:
+            return str(self.objectives[place])
         if key in range(len(self.objectives)):
             return str(self.objectives[key])
         raise ValueError(
@@ -168,7 +169,7 @@ class ParetoResult(OptimizeResult):
         return np.array([as_number(f"{label} for {name}", number) for name, number in pairs])
 
     def _limits(self, limits: Any) -> list[Limit]:
-        if isinstance(limits, Mapping):
+        if isinstance(limits, Mapping) or is_series(limits):
             sides = dict(zip(self.objectives, np.where(self.maximize, "min", "max"), strict=True))
             named = {self._name("limits", key): worst for key, worst in limits.items()}
             return [Limit(name, **{sides[name]: worst}) for name, worst in named.items()]

@@ -14,6 +14,7 @@ from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint
 from herdtune.optimize.outcome import Outcome, gather
 from herdtune.optimize.returns import one_output
+from herdtune.tables.labels import flags_in_order
 
 #: How the error of a point begins that lacks an output which the run needs.
 MISSING = "Missing output: "
@@ -47,6 +48,8 @@ class Goal:
     def several(cls, objectives: Any, maximize: Any) -> "Goal":
         """Return the goal of a run that looks for a front."""
         names = () if objectives is None else _names(objectives)
+        if names:
+            maximize = flags_in_order(maximize, names, "maximize", "an objective")
         if isinstance(maximize, Mapping | Set | str) or not np.iterable(maximize):
             return cls("named" if names else "vector", names, as_flag("maximize", maximize))
         flags = tuple(as_flag("Each entry of maximize", flag) for flag in maximize)

@@ -17,6 +17,7 @@ from herdtune.optimize import returns
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.outcome import Outcome, gather, stack_values
 from herdtune.space.space import Space
+from herdtune.tables.labels import in_order, is_series
 
 _NAN = np.array(np.nan)
 
@@ -165,6 +166,9 @@ class Objective:
         by_name = constraint is None and self.goal.form in ("named", "any")
         if by_name and (named := as_mapping(result)) is not None:
             return split_named(named, len(values)) if self.vectorized else [read_named(named)]
+        if constraint is not None and constraint.labels and is_series(result):
+            labels = constraint.labels
+            result = in_order(result, labels, len(labels), returns.source(constraint))
         nones: list[Any] | None = [] if self.skip_errors else None
         array = returns.as_floats(result, constraint, nones)
         if nones:

@@ -1,9 +1,11 @@
 """What the plots have in common."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from herdtune._typing import FloatArray
@@ -25,10 +27,21 @@ def style(index: int) -> dict[str, Any]:
     return {"color": colours[place], "linestyle": ["-", "--", ":", "-."][lap % 4]}
 
 
-def legend(ax: Axes) -> None:
-    """Add a legend, beside the axes if it is long enough to hide the data."""
-    crowded = len(ax.get_legend_handles_labels()[1]) > 6
-    ax.legend(loc="upper left" if crowded else "best", bbox_to_anchor=(1, 1) if crowded else None)
+def literal(name: object) -> str:
+    """Return a user's text so that it is drawn as written, and not as mathematics."""
+    return str(name).replace("$", r"\$") if mpl.rcParams["text.parse_math"] else str(name)
+
+
+def legend(ax: Axes, lines: Sequence[Artist], beside: bool = False) -> None:
+    """Add a legend of `lines` and all else that has a label, beside the axes if it is long."""
+    handles = [*(h for h in ax.get_legend_handles_labels()[0] if h not in lines), *lines]
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    # Matplotlib would leave out a label that starts with an underscore.
+    box = ax.legend(
+        handles, ["entry"] * len(handles), **place if beside or len(handles) > 6 else {}
+    )
+    for text, handle in zip(box.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())
 
 
 def spans_decades(values: FloatArray) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from herdtune._checks import as_choice, as_number
 from herdtune.benchmarks import Comparison
-from herdtune.plots.axes import axes, legend, spans_decades, style
+from herdtune.plots.axes import axes, legend, literal, spans_decades, style
 
 
 def convergence(
@@ -38,7 +38,7 @@ def convergence(
     problem = _one_problem(comparison, problem)
     low, high = (as_number("band", share, 0, 1) for share in band)
     curves, label = _with_height(comparison.curves(problem), floor)
-    ax = axes(ax)
+    ax, lines = axes(ax), []
     for index, solver in enumerate(comparison.solvers):
         table = curves[curves["solver"] == solver].pivot(index="run", columns="nfev", values="y")
         # Interpolating toward a run that is still at inf would give NaN, with a warning.
@@ -46,11 +46,11 @@ def convergence(
             table.fillna(np.inf), [low, 0.5, high], axis=0, method="inverted_cdf"
         )
         look = style(index)
-        ax.plot(table.columns, middle, label=solver, **look)
+        lines += ax.plot(table.columns, middle, label=literal(solver), **look)
         ax.fill_between(table.columns, below, above, color=look["color"], alpha=0.2, linewidth=0)
     _finish(ax, curves["y"], label, problem)
     ax.set_xlabel("evaluations")
-    legend(ax)
+    legend(ax, lines)
     return ax
 
 
@@ -86,7 +86,9 @@ def boxplot(
                 boxprops={"facecolor": style(index)["color"], "alpha": 0.5},
                 medianprops={"color": "black"},
             )
-    ax.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
+    ax.set_xticks(
+        range(len(names)), map(literal, names), rotation=30, ha="right", rotation_mode="anchor"
+    )
     ax.set_xlim(-0.5, len(names) - 0.5)
     _finish(ax, runs.loc[runs["feasible"], "y"], label, problem)
     return ax
@@ -97,7 +99,7 @@ def mean_ranks(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     ranks, _, pvalue = comparison.friedman()
     ax = axes(ax)
     colours = [style(comparison.solvers.index(solver))["color"] for solver in ranks.index]
-    ax.bar_label(ax.barh(ranks.index, ranks, color=colours), fmt="%.2f", padding=3)
+    ax.bar_label(ax.barh(ranks.index.map(literal), ranks, color=colours), fmt="%.2f", padding=3)
     ax.set(
         xlabel="mean rank (1 is best)", xlim=(0, 1.1 * len(ranks)), ylim=(len(ranks) - 0.4, -0.6)
     )
@@ -131,17 +133,17 @@ def targets_reached(
     if unknown := list(curves.loc[curves["error"].isna(), "problem"].unique()):
         raise ValueError(f"Targets are errors, but {unknown[0]} has no f_best to measure from.")
     curves["share"] = 1 - np.sort(levels).searchsorted(curves["error"]) / len(levels)
-    ax = axes(ax)
+    ax, lines = axes(ax), []
     for index, solver in enumerate(comparison.solvers):
         own = curves[curves["solver"] == solver]
         # Problems with different budgets are sampled at different counts.
         shares = own.groupby(["nfev", "problem"])["share"].mean().unstack().ffill().mean(axis=1)
-        ax.step(shares.index, shares, where="post", label=solver, **style(index))
+        lines += ax.step(shares.index, shares, where="post", label=literal(solver), **style(index))
     ax.set(
         xscale="log", xlabel="evaluations", ylabel="share of targets reached", ylim=(-0.02, 1.02)
     )
     ax.set_title(_scope(list(curves["problem"].unique())))
-    legend(ax)
+    legend(ax, lines)
     return ax
 
 
@@ -152,7 +154,7 @@ def _one_problem(comparison: Comparison, problem: str | None) -> str:
 
 
 def _scope(problems: list[str]) -> str:
-    return problems[0] if len(problems) == 1 else f"{len(problems)} problems"
+    return literal(problems[0]) if len(problems) == 1 else f"{len(problems)} problems"
 
 
 def _with_height(table: pd.DataFrame, floor: float) -> tuple[pd.DataFrame, str]:
@@ -170,4 +172,4 @@ def _finish(ax: Axes, heights: pd.Series, label: str, problem: str) -> None:
     values = heights.to_numpy()
     if (label == "error" and np.isfinite(values).any()) or spans_decades(values):
         ax.set_yscale("log")
-    ax.set(ylabel=label, title=problem)
+    ax.set(ylabel=label, title=literal(problem))

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.checkpoints.reader import read_checkpoint
 from herdtune.engine.front import nondominated
-from herdtune.optimize.front_plot import draw_front
 from herdtune.plots.axes import spans_decades
 from herdtune.plots.scores import read_scores
+from herdtune.plots.trade_offs import draw_front
 
 #: Other candidates widen the view by at most this many times the front's extent, on each side.
 VIEW = 1.0

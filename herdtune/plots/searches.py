@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from herdtune._checks import is_number
 from herdtune._typing import BoolArray, FloatArray
-from herdtune.plots.axes import axes, spans_decades
+from herdtune.plots.axes import axes, literal, spans_decades
 from herdtune.plots.scores import Scores, read_scores
 
 #: Beside other choices, up to so many numbers get a column each, and more get a scale.
@@ -42,7 +42,7 @@ def search_progress(search: Any, *, metric: str | None = None, ax: Axes | None =
     _scatter(ax, order, scores, np.ones(len(order), dtype=bool))
     ax.step(order, best, where="post", color="C1", label="best so far")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="candidate", ylabel=scores.label)
+    ax.set(xlabel="candidate", ylabel=literal(scores.label))
     ax.legend()
     return ax
 
@@ -64,7 +64,7 @@ def parameter_scores(
         shown = scores.having(parameter)
         ax = axes(ax)
         _panel(ax, scores, parameter, shown)
-        ax.set_ylabel(scores.label)
+        ax.set_ylabel(literal(scores.label))
         ax.legend()
         return ax
     names = [n for n in scores.names if len({str(p.get(n)) for p in scores.params}) > 1]
@@ -77,10 +77,10 @@ def parameter_scores(
         _panel(panel, scores, name, scores.having(name))
         entries |= dict(zip(*panel.get_legend_handles_labels()[::-1], strict=True))
     if ax is None:
-        panels[0].figure.supylabel(scores.label, fontsize="medium")
+        panels[0].figure.supylabel(literal(scores.label), fontsize="medium")
         panels[0].figure.legend(entries.values(), entries, loc="outside upper center", ncols=3)
     else:
-        panels[0].set_ylabel(scores.label)
+        panels[0].set_ylabel(literal(scores.label))
         panels[0].legend(entries.values(), entries)
     return panels
 
@@ -117,7 +117,7 @@ def parameter_pair(
         ax.scatter(x[top], y[top], color="C1", edgecolor="black", linewidth=0.5, **_STAR)
     if scored.any():
         extend = "min" if len(scale) < scored.sum() else "neither"
-        ax.figure.colorbar(dots, ax=ax, label=scores.label, extend=extend)
+        ax.figure.colorbar(dots, ax=ax, label=literal(scores.label), extend=extend)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
@@ -172,7 +172,7 @@ def _place(ax: Axes, which: str, scores: Scores, name: str, shown: BoolArray) ->
     numbers = np.array([value for value in values if is_number(value)], dtype=float)
     log = scores.logs.get(name, spans_decades(numbers)) and (numbers > 0).all()
     axis, places = getattr(ax, f"{which}axis"), np.full(len(shown), np.nan)
-    axis.set_label_text(name)
+    axis.set_label_text(literal(name))
     if numeric.all():
         if log:
             ax.set(**{f"{which}scale": "log"})
@@ -195,7 +195,9 @@ def _place(ax: Axes, which: str, scores: Scores, name: str, shown: BoolArray) ->
             ticks[f"{numbers[nearest]:.3g}"] = own[scaled][nearest]
     crowded = which == "x" and sum(map(len, ticks)) > 24
     axis.set_ticks(
-        list(ticks.values()), ticks, **{"rotation": 30, "ha": "right"} if crowded else {}
+        list(ticks.values()),
+        map(literal, ticks),
+        **{"rotation": 30, "ha": "right"} if crowded else {},
     )
     ax.set(**{f"{which}lim": (-0.5, max(ticks.values()) + 0.5)})
     places[shown] = own

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from herdtune._typing import FloatArray
-from herdtune.plots.axes import style
+from herdtune.plots.axes import legend, literal, style
 
 #: The most factors that get a line, and the most outputs that get a label and numbers in a grid.
 MOST_LINES, MOST_ROWS = 10, 20
@@ -30,7 +30,7 @@ def bars(ax: Axes | None, names: list[Any], table: DataFrame, caveat: str) -> Ax
         values, errors = ranked[[key, f"{key}_conf"]].to_numpy().T
         ax.barh(rows + offset, values, 0.38, xerr=errors, capsize=2, label=f"{label} ({key})")
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.set_yticks(rows, [str(names[i]) for i in order])
+    ax.set_yticks(rows, [literal(names[i]) for i in order])
     ax.set_ylim(len(order) - 0.4, -0.6)
     ax.set_xlabel(f"Share of the variance, with 95% intervals{caveat}")
     ax.legend()
@@ -49,9 +49,11 @@ def lines(
     ax = _axes(ax, 7.4, 3.6)
     drawn = np.sort(np.argsort(-np.nan_to_num(totals).max(axis=0), kind="stable")[:MOST_LINES])
     totals = np.where(totals.any(axis=1, keepdims=True), totals, np.nan)
+    curves = []
     for turn, factor in enumerate(drawn):
         middle, width = totals[:, factor], widths[:, factor]
-        [line] = ax.plot(times, middle, label=str(names[factor]), **style(turn))
+        [line] = ax.plot(times, middle, label=literal(names[factor]), **style(turn))
+        curves.append(line)
         ax.fill_between(
             times, middle - width, middle + width, color=line.get_color(), alpha=0.2, lw=0
         )
@@ -62,7 +64,7 @@ def lines(
         ylabel=f"Total index, with 95% intervals{caveat}",
         ylim=(-0.02, 1.05),
     )
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))  # The lines can fill the axes.
+    legend(ax, curves, beside=True)  # The lines can fill the axes.
     return ax
 
 
@@ -77,7 +79,7 @@ def grid(
         for (row, column), total in np.ndenumerate(totals):
             colour = "white" if total > 0.55 else "black"
             ax.text(column, row, f"{total:z.2f}", ha="center", va="center", color=colour)
-    ax.set_xticks(range(len(names)), map(str, names), rotation=30, ha="right")
-    ax.set_yticks(rows, [str(outputs[row]) for row in rows])
+    ax.set_xticks(range(len(names)), map(literal, names), rotation=30, ha="right")
+    ax.set_yticks(rows, [literal(outputs[row]) for row in rows])
     ax.set_title(f"Total index (ST){caveat}")
     return ax

@@ -3,29 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from herdtune._checks import as_flag, as_generator, suggestion
-from herdtune._typing import FloatArray, Seed
+from herdtune._typing import Seed
 from herdtune.sensitivity.emulated import BASE_SIZE, FEWEST_POINTS, emulated_indices
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.sensitivity.inputs import input_space
 from herdtune.sensitivity.remarks import Remarks
 from herdtune.sensitivity.sample import Factors, warn_if_unranked
-from herdtune.space.base import Dimension
-from herdtune.space.dimensions import Categorical, Distribution
 from herdtune.space.space import Space
+from herdtune.tables.labels import locate
 
 if TYPE_CHECKING:
-    from pandas import DataFrame, Series
+    from pandas import DataFrame
 
 #: The most rows among which the emulator's points are chosen.
 MOST_ROWS = 20_000
-#: A value may lie outside its range by this share of it, as after rounding in a file.
-SLACK = 1e-6
 
 
 def sobol_from_data(
@@ -43,13 +39,14 @@ def sobol_from_data(
 
     Parameters
     ----------
-    inputs : array, DataFrame, dict of columns, or the path of a checkpoint
-        A row for each run. Columns of text are choices.
+    inputs : array, DataFrame, dict of columns, or the path of a CSV file, xlsx file or checkpoint
+        A row for each run. Columns of text are choices. Empty rows and columns, and columns of
+        notes, are passed over.
     outputs : array, Series, DataFrame, dict of columns, or names of columns of `inputs`
         A value or a row for each run, with NaN for a failure. For a checkpoint, by default all
         that the function returned.
-    bounds : sequence or dict, optional
-        The ranges or distributions to analyse over, as in `sobol_indices`. A dict also selects
+    bounds : sequence, dict or DataFrame, optional
+        The ranges or distributions to analyse over, as in `sobol_indices`. Names also select
         the columns that are inputs. By default a checkpoint's own ranges, or else the distribution
         that each column appears to be drawn from.
     second_order : bool, default False
@@ -72,10 +69,12 @@ def sobol_from_data(
     >>> sobol_from_data(x, x[:, 0] + 3 * x[:, 1], [(0, 1)] * 2, rng=0).ST.round(2)
     array([0.1, 0.9])
     """
+    from herdtune.sensitivity.columns import input_columns, values_in
     from herdtune.sensitivity.tables import read_runs
 
     pairs, generator, remarks = as_flag("second_order", second_order), as_generator(rng), Remarks()
-    table, results, stored = read_runs(inputs, outputs)
+    given = None if bounds is None else input_space(bounds)
+    table, results, stored = read_runs(inputs, outputs, _names(bounds, given))
     if len(table) < FEWEST_POINTS:
         raise ValueError(f"An emulator needs at least {FEWEST_POINTS} runs; got {len(table)}.")
     found = results.to_numpy(float)
@@ -83,12 +82,13 @@ def sobol_from_data(
         rows = np.sort(generator.choice(len(table), MOST_ROWS, replace=False))
         remarks.notes.append(f"{MOST_ROWS:,} of the {len(table):,} runs were drawn at random.")
         table, found = table.iloc[rows], found[rows]
-    if bounds is None:
+    if given is None:
+        table = table if stored else input_columns(table, remarks.notes)
         space = _inferred_space(table, stored, remarks)
     else:
-        space, table = _given_space(bounds, table)
+        space, table = given, _given_columns(given, _names(bounds, given), table, remarks)
     values = np.column_stack(
-        [_values(d, table.iloc[:, place]) for place, d in enumerate(space.dimensions)]
+        [values_in(d, table.iloc[:, place]) for place, d in enumerate(space.dimensions)]
     )
     inside = ~np.isnan(values).any(axis=1)
     if not inside.all():
@@ -109,24 +109,41 @@ def sobol_from_data(
     return warn_if_unranked(indices)
 
 
-def _given_space(bounds: Any, table: DataFrame) -> tuple[Space, DataFrame]:
-    """Return the space of the user's bounds, and the columns that belong to its variables."""
-    space, columns = input_space(bounds), list(table.columns)
+def _names(bounds: Any, space: Space | None) -> list[Any]:
+    """Return the names in a dict of bounds, or the labels of a table of them."""
+    if space is None:
+        return []
+    labels = [label for label in space.row_labels or () if isinstance(label, str)]
+    return list(space.names or ()) if isinstance(bounds, Mapping) else labels
+
+
+def _given_columns(space: Space, names: list[Any], table: DataFrame, remarks: Remarks) -> DataFrame:
+    """Return the columns that belong to the variables of the user's bounds, in their order."""
+    from herdtune.sensitivity.columns import without_notes
+
     if getattr(space, "conditions", None):
         raise ValueError("bounds has a range among choices, but the inputs must be independent.")
-    unnamed = columns == [f"x{place}" for place in range(len(columns))]
-    if isinstance(bounds, Mapping) and (not unnamed or set(space.names or ()) <= set(columns)):
-        for name in space.names or ():
-            if name not in columns:
-                hint = suggestion(str(name), map(str, columns))
-                raise ValueError(f"bounds has {name!r}, which is not a column of inputs.{hint}")
-        return space, table[space.names]
-    if len(space.dimensions) != len(columns):
-        raise ValueError(
-            f"bounds has {len(space.dimensions)} variables, but inputs has {len(columns)} columns: "
-            f"{columns!r:.300}."
+    columns = list(table.columns)
+    places = locate(names, columns, "inputs")
+    if names and None not in places:
+        return table.iloc[:, places].set_axis(names, axis=1)
+    if names and columns != [f"x{place}" for place in range(len(columns))]:
+        name = names[places.index(None)]
+        if space.names or set(places) != {None} or len(names) != len(columns):
+            hint = suggestion(str(name), map(str, columns))
+            raise ValueError(f"bounds has {name!r}, which is not a column of inputs.{hint}")
+        remarks.caution(
+            f"The rows of bounds, {names!r:.200}, are not named as the columns of inputs are. "
+            "They are matched by position."
         )
-    return space, table.set_axis(space.names or columns, axis=1)
+    if len(columns) > len(space.dimensions):
+        table = without_notes(table, remarks.notes)
+    if len(space.dimensions) != table.shape[1]:
+        raise ValueError(
+            f"bounds has {len(space.dimensions)} variables, but inputs has {table.shape[1]} "
+            f"columns: {list(table.columns)!r:.300}."
+        )
+    return table.set_axis(space.names or table.columns, axis=1)
 
 
 def _inferred_space(table: DataFrame, stored: dict[Any, Any], remarks: Remarks) -> Space:
@@ -148,25 +165,3 @@ def _inferred_space(table: DataFrame, stored: dict[Any, Any], remarks: Remarks) 
         taken = "; ".join(f"{kind} ({', '.join(names)})" for kind, names in kinds.items())
         remarks.notes.append(f"Without bounds, the inputs are taken to be {taken}.")
     return Space(dimensions, list(table.columns))
-
-
-def _values(dimension: Dimension, column: Series) -> FloatArray:
-    """Return the values of a variable for a column, with NaN where it has none."""
-    if isinstance(dimension, Categorical):
-        values = np.full(len(column), np.nan)
-        for row, choice in enumerate(column.astype(object).where(column.notna(), None).tolist()):
-            with suppress(ValueError):
-                values[row] = dimension.value_of(choice)
-        return values
-    try:
-        numbers = column.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"The input {column.name!r} has a range, so it must hold numbers; it starts with "
-            f"{column.head(3).tolist()}."
-        ) from None
-    ends = dimension.decode(np.array(dimension.box))
-    low, high = dimension.frozen.support() if isinstance(dimension, Distribution) else ends
-    slack = SLACK * (np.ptp(ends) or abs(low))
-    inside = np.isfinite(numbers) & (numbers >= low - slack) & (numbers <= high + slack)
-    return np.where(inside, numbers.clip(low, high), np.nan)

@@ -1,7 +1,8 @@
-"""Read runs that exist, as arrays, tables or a checkpoint, into two DataFrames."""
+"""Read runs that exist, as arrays, tables, files or a checkpoint, into two DataFrames."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,30 @@ from herdtune._checks import suggestion
 from herdtune._named import spread
 from herdtune.checkpoints.columns import _PROBES
 from herdtune.checkpoints.reader import read_checkpoint
+from herdtune.sensitivity.columns import as_numbers, is_numeric, without_empty_rows
 from herdtune.sensitivity.marginals import from_quantiles
 from herdtune.space.dimensions import Categorical, Integer, Real
+from herdtune.tables.cells import is_blank
+from herdtune.tables.labels import locate, trimmed
+from herdtune.tables.reader import as_file, read_table
+
+#: The largest file of runs that is read, in megabytes.
+MOST_MEGABYTES = 50
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
 
-def read_runs(inputs: Any, outputs: Any) -> tuple[pd.DataFrame, pd.DataFrame, dict[Any, Any]]:
+def read_runs(
+    inputs: Any, outputs: Any, names: Sequence[Any] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[Any, Any]]:
     """Return the inputs, the outputs, and any ranges of the inputs that a checkpoint holds.
 
-    Outputs without names have whole numbers as columns.
+    Outputs without names have whole numbers as columns. `names` are inputs to look for in a file.
     """
-    if isinstance(inputs, str | os.PathLike):
+    chosen = [outputs] if isinstance(outputs, str) else outputs
+    by_name = isinstance(chosen, list | tuple) and all(isinstance(name, str) for name in chosen)
+    if isinstance(inputs, str | os.PathLike) and _is_table_file(as_file(inputs)):
+        table = _from_file(as_file(inputs), [*names, *(chosen if by_name else ())])
+    elif isinstance(inputs, str | os.PathLike):
         table = read_checkpoint(inputs)
         if table.empty:
             raise ValueError(f"The checkpoint {inputs} holds no evaluations.")
@@ -32,26 +47,45 @@ def read_runs(inputs: Any, outputs: Any) -> tuple[pd.DataFrame, pd.DataFrame, di
     if "n_splits" in table.attrs and "candidate" in table:
         table = _by_candidate(table, list(ranges))
     if outputs is None:
-        outputs = [name for name in table.attrs.get("outputs", ()) if name in table]
-        outputs = [name for name in outputs if _is_numeric(table[name])]
-        if not outputs:
+        chosen = [name for name in table.attrs.get("outputs", ()) if name in table]
+        chosen, by_name = [name for name in chosen if is_numeric(table[name])], True
+        if not chosen:
             raise TypeError(
                 "outputs must be the results of the runs, or the names of columns of inputs that "
                 f"hold them. The columns are {list(table.columns)!r:.300}."
             )
-    chosen = [outputs] if isinstance(outputs, str) else outputs
-    if (
-        isinstance(chosen, list | tuple)
-        and chosen
-        and all(isinstance(name, str) for name in chosen)
-    ):
+    if by_name and chosen:
         results = table[[column for name in chosen for column in _columns(table, name)]]
         table = table.drop(columns=results.columns)
     else:
-        results = _aligned(_as_table(outputs, "outputs"), table, outputs, inputs)
+        results = _as_table(outputs, "outputs")
+        if len(results) != len(table):
+            (table,), (results,) = without_empty_rows(table), without_empty_rows(results)
+        results = _aligned(results, table, outputs, inputs)
+    table, results = without_empty_rows(table, results)
     if ranges:
         table = table[[name for name in table if name in ranges]]
     return table, _numbers(results), ranges
+
+
+def _is_table_file(path: Path) -> bool:
+    """Tell a table from a checkpoint, which may have any name."""
+    if path.suffix.lower() not in _SUFFIXES:
+        return False
+    with path.open("rb") as file:
+        return not file.read(16).startswith(b"SQLite format")
+
+
+def _from_file(path: Path, names: Sequence[Any]) -> pd.DataFrame:
+    """Return the columns that have a heading, with the file's row numbers as the index."""
+    found = read_table(path, names, megabytes=MOST_MEGABYTES)
+    places = [place for place, heading in enumerate(found.header) if heading]
+    table = pd.DataFrame(
+        {place: found.numbers(place) for place in places}, list(found.rows), dtype=object
+    )
+    table = _as_table(table.set_axis([found.header[place] for place in places], axis=1), str(path))
+    table.attrs["from_file"] = True
+    return table
 
 
 def _has_names(data: Any) -> bool:
@@ -73,6 +107,10 @@ def _as_table(data: Any, label: str) -> pd.DataFrame:
         ) from None
     if table.empty:
         raise ValueError(f"{label} is empty.")
+    if any(isinstance(name, str) and name != trimmed(name) for name in table.columns):
+        table = table.rename(columns=lambda name: trimmed(name) if isinstance(name, str) else name)
+    if table.columns.has_duplicates:  # Empty columns may share a heading.
+        table = table.loc[:, ~(table.columns.duplicated(False) & table.map(is_blank).all())]
     if table.columns.has_duplicates:
         raise ValueError(
             f"{label} has two columns named {table.columns[table.columns.duplicated()][0]!r}."
@@ -122,27 +160,20 @@ def _aligned(results: pd.DataFrame, table: pd.DataFrame, outputs: Any, inputs: A
 
 def _columns(table: pd.DataFrame, name: str) -> list[Any]:
     """Return the column of this name, or the columns of an array of this name."""
-    found = [name] if name in table else [c for c in table if str(c).startswith(f"{name}[")]
+    [place] = locate([name], table.columns, "inputs")
+    parts = [column for column in table if str(column).startswith(f"{name}[")]
+    found = parts if place is None else [table.columns[place]]
     if not found:
         hint = suggestion(name, map(str, table)) or f" It has {list(table.columns)!r:.300}."
         raise ValueError(f"outputs names {name!r}, which is not a column of inputs.{hint}")
     return found
 
 
-def _is_numeric(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column.dropna()) in (
-        "floating", "integer", "mixed-integer-float", "boolean", "decimal", "empty"
-    )  # fmt: skip
-
-
 def _numbers(results: pd.DataFrame) -> pd.DataFrame:
-    for name in results:
-        if not _is_numeric(results[name]):
-            raise TypeError(
-                f"The output {name!r} must hold real numbers, with NaN for a failure; it starts "
-                f"with {results[name].head(3).tolist()}."
-            )
-    return pd.DataFrame(results.to_numpy(float, na_value=np.nan), columns=results.columns)
+    wanted = "must hold real numbers, with NaN for a failure"
+    return pd.DataFrame(
+        {name: as_numbers(own, f"The output {name!r} {wanted}") for name, own in results.items()}
+    )
 
 
 def _stored_ranges(table: pd.DataFrame) -> dict[Any, Any]:
@@ -177,7 +208,7 @@ def _range(column: dict[str, Any]) -> Any:
 
 def _by_candidate(fits: pd.DataFrame, parameters: list[Any]) -> pd.DataFrame:
     """Return a search's candidates, with their results averaged over the folds."""
-    results = [name for name in fits if name not in parameters and _is_numeric(fits[name])]
+    results = [name for name in fits if name not in parameters and is_numeric(fits[name])]
     groups = fits.groupby("candidate")
     # A mean over fewer folds than the others had would not compare with theirs.
     means = groups[results].mean().where(groups[results].count() == fits.attrs["n_splits"])

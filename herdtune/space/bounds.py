@@ -9,24 +9,27 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from herdtune._checks import is_number, suggestion
+from herdtune._checks import is_number
 from herdtune._size import check_variables
 from herdtune._typing import FloatArray
 from herdtune.space.dimensions import Categorical, Dimension, Integer, Real
 from herdtune.space.nested import expand, read_dimension
 from herdtune.space.space import Space
-from herdtune.space.tables import is_series, is_table, rows_of, values_of_row
+from herdtune.space.tables import values_of_row
 from herdtune.space.unbounded import Unbounded
+from herdtune.tables.cells import is_blank
+from herdtune.tables.labels import columns_of, flags_in_order, is_series, is_table
+from herdtune.tables.ranges import labelled_bounds
 
 
 def space_from_bounds(bounds: Any, integrality: Any = None) -> Space:
     """Return the space that the user's bounds describe. All of them must be finite."""
-    return expand(Space(*_read(bounds, integrality, open_ends=False)))
+    return _space(*_read(bounds, integrality, open_ends=False))
 
 
 def space_with_start(bounds: Any, integrality: Any, x0: Any) -> tuple[Space, FloatArray | None]:
     """Return the space, and a row of values for each point of `x0`. They scale open bounds."""
-    points = [] if x0 is None else _points(x0, bounds)
+    points = [] if x0 is None else _points(x0)
     if not points:
         return space_from_bounds(bounds, integrality), None
     if bounds is None:
@@ -35,8 +38,8 @@ def space_with_start(bounds: Any, integrality: Any, x0: Any) -> tuple[Space, Flo
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
         count = len(points[0]) if isinstance(points[0], Mapping) else np.size(points[0])
         bounds = as_pairs(bounds) * count
-    dimensions, names = _read(bounds, integrality, open_ends=True)
-    space = expand(Space(dimensions, names))
+    dimensions, names, labels = _read(bounds, integrality, open_ends=True)
+    space = _space(dimensions, names, labels)
     starts = _starts(x0, points, space)
     if any(isinstance(dimension, Unbounded) for dimension in dimensions):
         largest = np.take_along_axis(starts, np.abs(starts).argmax(axis=0)[None], axis=0)[0]
@@ -44,19 +47,24 @@ def space_with_start(bounds: Any, integrality: Any, x0: Any) -> tuple[Space, Flo
         scaled = [
             replace(d, start=scales[id(d)]) if isinstance(d, Unbounded) else d for d in dimensions
         ]
-        space = expand(Space(scaled, names))
+        space = _space(scaled, names, labels)
     return space, starts
 
 
-def _points(x0: Any, bounds: Any) -> list[Any]:
+def _space(dimensions: list[Dimension], names: list[Any] | None, labels: list[Any] | None) -> Space:
+    space = expand(Space(dimensions, names))
+    space.row_labels = labels
+    return space
+
+
+def _points(x0: Any) -> list[Any]:
     """Return the rows of a table, the items of what looks like a list of points, or one point."""
-    labels = list(getattr(bounds, "index", ())) if is_table(bounds) else []
     if is_table(x0):
-        return rows_of(x0[labels] if labels and set(labels) <= set(x0.columns) else x0)
-    if is_series(x0):
-        if isinstance(bounds, Mapping):
-            return [x0.to_dict()]
-        return [x0[labels] if set(labels) == set(x0.index) and labels != list(x0.index) else x0]
+        labels, columns = zip(*columns_of(x0), strict=True) if len(x0) else ((), ())
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise ValueError(f"x0 has two columns named {twice[0]!r}.")
+        rows = [dict(zip(labels, row, strict=True)) for row in zip(*columns, strict=True)]
+        return [row for row in rows if not all(map(is_blank, row.values()))] or rows
     listed = isinstance(x0, list | tuple) or (isinstance(x0, np.ndarray) and x0.ndim)
     if listed and len(x0) and all(np.iterable(x) and not isinstance(x, str) for x in x0):
         return list(x0)
@@ -65,16 +73,20 @@ def _points(x0: Any, bounds: Any) -> list[Any]:
 
 def _starts(x0: Any, points: list[Any], space: Space) -> FloatArray:
     """Return the distinct values of the points that `_points` found."""
-    if is_series(x0) and space.names:
+
+    def has_labels(point: Any) -> bool:
+        return is_series(point) or (isinstance(point, Mapping) and space.row_labels is not None)
+
+    if has_labels(x0):
         return values_of_row(x0, space, "x0")[None]
-    if is_series(x0) or points[0] is x0:
+    if points[0] is x0:
         return space.values_of(points[0], "x0")[None]
     if space.names is None and not is_table(x0):
         with suppress(ValueError):  # It may be one point whose variables are all sequences.
             return space.values_of(x0, "x0")[None]
     rows = [
         values_of_row(point, space, f"x0[{place}]")
-        if is_table(x0) or is_series(point)
+        if is_table(x0) or has_labels(point)
         else space.values_of(point, f"x0[{place}]")
         for place, point in enumerate(points)
     ]
@@ -85,13 +97,7 @@ def as_pairs(bounds: Any) -> list[Any]:
     """Return bounds without names as a list with one entry for each variable."""
     if isinstance(bounds, Bounds):
         return np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).tolist()
-    if is_table(bounds):
-        if len(bounds.columns) != 2:
-            raise ValueError(
-                "A table of bounds needs a row for each variable and two columns, low and high; "
-                f"got the columns {list(bounds.columns)}."
-            )
-        return np.asarray(bounds).tolist()
+    bounds = labelled_bounds(bounds)[0]
     if np.iterable(bounds) and not isinstance(bounds, str):
         return list(bounds)
     raise TypeError(
@@ -102,14 +108,16 @@ def as_pairs(bounds: Any) -> list[Any]:
 
 def _read(
     bounds: Any, integrality: Any, open_ends: bool
-) -> tuple[list[Dimension], list[Any] | None]:
+) -> tuple[list[Dimension], list[Any] | None, list[Any] | None]:
+    """Return the variables, their names in a dict, and their labels in a table."""
+    bounds, labels = labelled_bounds(bounds)
     names = list(bounds) if isinstance(bounds, Mapping) else None
     entries = as_pairs(bounds) if names is None else list(bounds.values())
     if not entries:
         raise ValueError("bounds is empty: give at least one variable.")
     check_variables(len(entries))
-    keys = names or range(len(entries))
-    whole = _integer_mask(integrality, names, len(entries))
+    keys = names or labels or range(len(entries))
+    whole = _integer_mask(integrality, names or labels, len(entries))
     dimensions = [
         Categorical([entry])
         if names and _is_constant(entry)
@@ -117,7 +125,7 @@ def _read(
         for key, entry, integer in zip(keys, entries, whole, strict=True)
     ]
     check_variables(sum(math.prod(getattr(d, "shape", None) or ()) for d in dimensions))
-    return dimensions, names
+    return dimensions, names, labels
 
 
 def _is_constant(entry: Any) -> bool:
@@ -125,14 +133,7 @@ def _is_constant(entry: Any) -> bool:
 
 
 def _integer_mask(integrality: Any, names: list[Any] | None, count: int) -> list[bool]:
-    if names and is_series(integrality) and set(integrality.index) <= set(names):
-        integrality = integrality.to_dict()
-    if isinstance(integrality, Mapping):
-        for name in integrality:
-            if name not in (names or ()):
-                hint = suggestion(str(name), map(str, names or ()))
-                raise ValueError(f"integrality has {name!r}, which is not a variable.{hint}")
-        return [bool(integrality.get(name, False)) for name in names or range(count)]
+    integrality = flags_in_order(integrality, names, "integrality", "a variable")
     mask = np.asarray(False if integrality is None else integrality)
     if mask.dtype.kind not in "biuf" or mask.shape not in [(), (1,), (count,)]:
         raise ValueError(

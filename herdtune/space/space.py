@@ -27,6 +27,9 @@ class Space:
         One for each dimension. With names the user's code gets dicts, and arrays without.
     """
 
+    #: The labels of a table of bounds. The user's code gets arrays, but may give labelled rows.
+    row_labels: list[Any] | None = None
+
     def __init__(self, dimensions: Sequence[Dimension], names: Sequence[Any] | None = None) -> None:
         self.dimensions = list(dimensions)
         self.names = None if names is None else list(names)

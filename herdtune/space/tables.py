@@ -1,82 +1,61 @@
 """Read candidates that come back from a table: rounded, as text, and beside other columns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from herdtune._checks import is_number, suggestion
+from herdtune._checks import is_number
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.space.dimensions import Categorical, Dimension
 from herdtune.space.nested import NestedSpace
 from herdtune.space.space import Space
+from herdtune.tables.cells import is_blank, number_in
+from herdtune.tables.labels import folded, in_order, items_of, lacking, locate, trimmed
 
 #: Rounding may move a number by this share of its range, or further if it leaves so many digits.
 MAX_SHIFT, ENOUGH_DIGITS = 0.01, 3
 #: The relative error that single precision adds.
 SINGLE_PRECISION = 2.0**-23
-
-
-def is_table(obj: Any) -> bool:
-    """Tell whether an object is a DataFrame, of any library."""
-    return hasattr(obj, "columns") and hasattr(obj, "shape")
-
-
-def is_series(obj: Any) -> bool:
-    """Tell whether an object is a pandas Series."""
-    return hasattr(obj, "to_dict") and getattr(obj, "ndim", None) == 1
-
-
-def rows_of(table: Any) -> list[dict[Any, Any]]:
-    """Return the rows of a DataFrame."""
-    columns = {name: list(table[name]) for name in table.columns}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+_FLAGS = dict.fromkeys(["true", "wahr", "vrai", "verdadero", "vero", "waar"], 1)
+_FLAGS |= dict.fromkeys(["false", "falsch", "faux", "falso", "onwaar"], 0)
 
 
 def values_of_row(row: Any, space: Space, label: str) -> FloatArray:
-    """Return the values of a sequence, or of a mapping that may have other columns too."""
+    """Return the values of a sequence, or of a labelled row that may have other columns too."""
     whole = space.whole if isinstance(space, NestedSpace) else space
-    if is_table(row):
-        if len(row) != 1:
-            raise ValueError(f"{label} must be one point, but is a table of {len(row)} rows.")
-        (row,) = rows_of(row)
-    row = row.to_dict() if is_series(row) else row
     if whole.names is None:
-        if isinstance(row, Mapping):
-            names = [f"x{place}" for place in range(len(whole.dimensions))]
-            row = [row[name] for name in names] if set(names) <= set(row) else list(row.values())
+        row = in_order(row, space.row_labels, len(whole.dimensions), label)
         if np.iterable(row) and len(row := list(row)) == len(whole.dimensions):
             row = [_restored(*pair) for pair in zip(row, whole.dimensions, strict=True)]
-    elif isinstance(row, Mapping):
-        row = dict(_variables(row, whole, label))
+    elif (items := items_of(row, label)) is not None:
+        row = dict(_variables(items, whole, label))
     return space.values_of(row, label)
 
 
-def _variables(row: Mapping[Any, Any], whole: Space, label: str) -> Any:
+def _variables(items: list[tuple[Any, Any]], whole: Space, label: str) -> Any:
     """Yield each variable's name and object, as `read_checkpoint` or `to_frame` lays them out."""
-    for name, dimension in zip(whole.names or (), whole.dimensions, strict=True):
+    names, labels = whole.names or [], [key for key, _ in items]
+    places = locate(names, labels, label)
+    others = [item for place, item in enumerate(items) if place not in places]
+
+    def cells(keys: list[str]) -> list[Any] | None:
+        found = locate(keys, [key for key, _ in others], label)
+        return None if None in found else [others[place][1] for place in found if place is not None]
+
+    for name, dimension, place in zip(names, whole.dimensions, places, strict=True):
         shape = getattr(dimension, "shape", None) or ()
-        parts = [f"{name}{list(place)}" for place in np.ndindex(shape)]
-        for prefix in ("x_", ""):
-            if (key := f"{prefix}{name}" if prefix else name) in (whole.names or ()) and prefix:
-                continue
-            if key in row:
-                yield name, _restored(row[key], dimension)
-                break
-            if shape and all(prefix + part in row for part in parts):
-                yield (
-                    name,
-                    np.reshape([_restored(row[prefix + p], dimension) for p in parts], shape),
-                )
-                break
-        else:
-            if dimension.size > 1:
-                hint = suggestion(str(name), map(str, row.keys() - set(whole.names or ())))
-                found = hint.replace("Did you mean", "Is it")
-                raise ValueError(f"{label} has no value for {name!r}.{found}")
+        parts = [f"{name}{list(index)}" for index in np.ndindex(shape)] if shape else [str(name)]
+        if place is not None:
+            yield name, _restored(items[place][1], dimension)
+        elif found := cells(parts) or cells([f"x_{part}" for part in parts]):
+            restored = [_restored(cell, dimension) for cell in found]
+            yield name, np.reshape(restored, shape) if shape else restored[0]
+        elif dimension.size > 1:
+            raise lacking(label, name, [key for key, _ in others])
 
 
 def _restored(cell: Any, dimension: Dimension) -> Any:
@@ -94,17 +73,30 @@ def _restored(cell: Any, dimension: Dimension) -> Any:
 
 
 def _choice(cell: Any, dimension: Categorical) -> Any:
-    with suppress(ValueError):
-        return dimension.present(dimension.value_of(cell))
-    empty = cell == "" if isinstance(cell, str) else is_number(cell) and math.isnan(cell)
-    cell = None if empty else cell
-    for choice in dimension.choices:
-        if str(choice) == str(cell).strip():
-            return choice
+    if (value := choice_in(cell, dimension)) is not None:
+        return dimension.present(value)
     if is_number(cell := _number(cell)) and math.isfinite(cell):
         near = [c for c in dimension.choices if is_number(c) and _rounds_to(c, cell, 10 * abs(c))]
         return near[0] if len(near) == 1 else cell
     return cell
+
+
+def choice_in(cell: Any, dimension: Categorical) -> float | None:
+    """Return the value of the one choice that a cell spells, if there is one."""
+    with suppress(ValueError):
+        return dimension.value_of(cell)
+    spellings: list[Callable[[Any], Any]] = [str, trimmed, folded, _as_retyped]
+    for form in [is_blank] if is_blank(cell) else spellings:
+        alike = [i for i, choice in enumerate(dimension.choices) if form(choice) == form(cell)]
+        if alike:
+            return float(alike[0]) if len(alike) == 1 else None
+    return None
+
+
+def _as_retyped(cell: Any) -> Any:
+    """Return what a spreadsheet makes of text such as 007, or of a flag in another language."""
+    cell = number_in(cell)
+    return cell if is_number(cell) else _FLAGS.get(folded(cell), folded(cell))
 
 
 def _number(cell: Any) -> Any:

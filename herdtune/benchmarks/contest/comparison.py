@@ -12,6 +12,7 @@ from herdtune._checks import as_choice, as_count, as_number
 from herdtune.benchmarks.contest import statistics
 from herdtune.benchmarks.contest.meter import curve_grid
 from herdtune.benchmarks.contest.solvers import Outcome
+from herdtune.tables.cells import escaped
 
 
 class Record(NamedTuple):
@@ -182,8 +183,12 @@ class Comparison:
     def to_csv(
         self, path: str | os.PathLike[str] | None = None, *, table: str = "runs", **options: Any
     ) -> str | None:
-        """Write a table, chosen as in `to_markdown`, at full precision; or return it as text."""
-        return self._table(table, options).to_csv(path, index=False)
+        """Write a table, chosen as in `to_markdown`, at full precision; or return it as text.
+
+        Text that a spreadsheet would take for a formula gets an apostrophe in front.
+        """
+        frame = self._table(table, options)
+        return frame.map(escaped).rename(columns=escaped).to_csv(path, index=False)
 
     def _table(self, name: str, options: dict[str, Any]) -> pd.DataFrame:
         makers: dict[str, Any] = {

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from herdtune._typing import FloatArray
+from herdtune.plots.axes import axes, literal
 
 _MARK = "tab:red"
 
@@ -20,10 +21,7 @@ def draw_front(
     ax: Axes | None,
 ) -> Axes:
     """Draw objectives shaped (point, objective), and point out the row `marked`."""
-    if ax is None:
-        import matplotlib.pyplot as plt  # not before it is needed, as it chooses a backend
-
-        ax = plt.subplots(layout="constrained")[1]
+    ax, names = axes(ax), [literal(name) for name in names]
     if len(names) > 3:
         _parallel_axes(ax, points, names, maximize, marked)
     else:

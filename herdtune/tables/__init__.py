@@ -1,0 +1,1 @@
+"""Labelled input and table files: matching names, reading cells, and CSV and xlsx."""
