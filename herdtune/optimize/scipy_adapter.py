@@ -1,6 +1,7 @@
 """Let `scipy.optimize.minimize` call `minimize_herd`."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,8 +14,9 @@ from herdtune.optimize.minimize import SCIPY_KEYWORDS, minimize_herd
 from herdtune.optimize.results import wants_intermediate_result
 from herdtune.space.bounds import as_pairs
 
-#: What SciPy passes for gradient methods; a herd has no use for them.
-_IGNORED = {"jac", "hess", "hessp", "tol"}
+#: The derivatives that SciPy passes on, and what it calls them. No method here uses them.
+_DERIVATIVES = {"jac": "gradient", "hess": "Hessian", "hessp": "Hessian-vector product"}
+_IGNORED = {*_DERIVATIVES, "tol"}
 
 
 def scipy_method(
@@ -29,9 +31,14 @@ def scipy_method(
     """Run `minimize_herd` as the ``method`` of :func:`scipy.optimize.minimize`.
 
     ``options`` holds keyword arguments of `minimize_herd`, and ``disp`` stands for ``verbose``.
-    Derivatives and ``tol`` are ignored. As elsewhere in ``minimize``, bounds may be open or left
-    out, and an ``x0`` outside them is moved onto them. A callback gets the best ``x`` unless its
-    parameter is called ``intermediate_result``, and only ``StopIteration`` from it ends the run.
+    ``tol`` is ignored. As elsewhere in ``minimize``, bounds may be open or left out, and an ``x0``
+    outside them is moved onto them. A callback gets the best ``x`` unless its parameter is called
+    ``intermediate_result``, and only ``StopIteration`` from it ends the run.
+
+    Warns
+    -----
+    RuntimeWarning
+        If ``jac``, ``hess`` or ``hessp`` is given, since none of them is used.
 
     Examples
     --------
@@ -41,6 +48,14 @@ def scipy_method(
     >>> result.x.round(3)
     array([1., 1.])
     """
+    for name, kind in _DERIVATIVES.items():
+        if options.get(name) is not None:
+            warnings.warn(
+                f"Method herdtune does not use {kind} information ({name}). On a smooth problem, "
+                "a method that does, such as 'trust-constr', may need far fewer evaluations.",
+                RuntimeWarning,
+                stacklevel=3,  # The caller of scipy.optimize.minimize.
+            )
     if bounds is not None:
         bounds = as_pairs(bounds)
         bounds = bounds * np.size(x0) if len(bounds) == 1 else bounds

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, minimize, rosen, rosen_der
+from scipy.optimize import Bounds, minimize, rosen, rosen_der, rosen_hess, rosen_hess_prod
 
 from herdtune import scipy_method
 
@@ -13,7 +13,6 @@ def test_takes_scipys_arguments():
         [5, 0],
         args=(2,),
         method=scipy_method,
-        jac=lambda x, weight: weight * rosen_der(x),
         tol=1e-8,
         bounds=Bounds(-2, 2),
         constraints={"type": "ineq", "fun": lambda x: 1 - x @ x},
@@ -24,6 +23,29 @@ def test_takes_scipys_arguments():
     )
     assert result.x == pytest.approx(peer.x, abs=1e-5)
     assert result.nfev <= 600
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"jac": rosen_der},
+        {"hess": rosen_hess},
+        {"hess": "2-point"},
+        {"hessp": rosen_hess_prod},
+        {"jac": rosen_der, "hess": rosen_hess},
+    ],
+)
+def test_derivatives_get_the_warnings_that_nelder_mead_gives(given):
+    with pytest.warns(RuntimeWarning) as theirs:
+        minimize(rosen, [0, 0], method="Nelder-Mead", **given)
+    options = {"maxfev": 40, "rng": 0}
+    with pytest.warns(RuntimeWarning) as ours:
+        result = minimize(rosen, [0, 0], method=scipy_method, options=options, **given)
+    for own, peer in zip(ours, theirs, strict=True):
+        assert str(own.message).startswith(str(peer.message).replace("Nelder-Mead", "herdtune"))
+        assert own.filename == __file__
+    plain = minimize(rosen, [0, 0], method=scipy_method, jac=False, options=options)
+    assert result.x.tolist() == plain.x.tolist()
 
 
 def test_both_forms_of_callback():
@@ -61,9 +83,10 @@ def test_scipys_forms_of_bounds(bounds):
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_function_that_returns_its_gradient_too(vectorized):
     options = {**OPTIONS, "vectorized": vectorized}
-    result = minimize(
-        lambda x: (rosen(x), None), [0, 0], jac=True, method=scipy_method, options=options
-    )
+    with pytest.warns(RuntimeWarning, match="does not use gradient"):
+        result = minimize(
+            lambda x: (rosen(x), None), [0, 0], jac=True, method=scipy_method, options=options
+        )
     assert result.x == pytest.approx([1, 1], abs=1e-4)
 
 
