@@ -10,7 +10,7 @@ from herdtune._checks import as_number, suggestion
 from herdtune._named import as_mapping, spread
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.limit import Limit
-from herdtune.tables.labels import is_series, locate
+from herdtune.tables.labels import is_series, items_of, locate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,7 +158,7 @@ class ParetoResult(OptimizeResult):
     def _for_each(self, label: str, given: Any, default: float | None) -> FloatArray:
         """Return a number for each objective, from a sequence or a dict."""
         names = self.objectives
-        if (mapping := as_mapping(given)) is not None:
+        if (mapping := as_mapping(dict(items_of(given, label) or ()) or given)) is not None:
             by_name = {self._name(label, key): value for key, value in mapping.items()}
             numbers = [by_name.get(name, default) for name in names]
         elif len(numbers := list(given) if np.iterable(given) else []) != len(names):

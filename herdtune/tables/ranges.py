@@ -23,8 +23,10 @@ def labelled_bounds(bounds: Any) -> tuple[Any, list[Any] | None]:
     if not is_table(bounds):
         return bounds, None
     columns = columns_of(bounds)
-    ends = _ends(columns)
     rows = list(getattr(bounds, "index", range(len(bounds))))
+    if _is_transposed(rows, columns):
+        return labelled_bounds(bounds.T)
+    ends = _ends(columns)
     labels = _labels(rows, [column for place, column in enumerate(columns) if place not in ends])
     pairs, kept = [], []
     for place, pair in enumerate(zip(*(numbers_in(columns[e][1]) for e in ends), strict=True)):
@@ -41,12 +43,24 @@ def labelled_bounds(bounds: Any) -> tuple[Any, list[Any] | None]:
     return pairs, None if labels == list(range(len(rows))) else _checked(kept)
 
 
+def _is_transposed(rows: list[Any], columns: Columns) -> bool:
+    """Tell whether the variables are the columns, as in ``runs.agg(["min", "max"])``."""
+    headings, labels = [heading for heading, _ in columns], set(map(folded, rows))
+    named = all(isinstance(heading, str) for heading in headings) and not _named_ends(headings)
+    return named and len(labels & _LOW) == len(labels & _HIGH) == 1 and bool(_named_ends(rows))
+
+
+def _named_ends(headings: list[Any]) -> list[int]:
+    """Return the places of the headings that say lower and upper, if there is one of each."""
+    words = [set(folded(heading).replace("_", " ").split()) for heading in headings]
+    lows, highs = ([p for p, own in enumerate(words) if own & end] for end in (_LOW, _HIGH))
+    return lows + highs if len(lows) == len(highs) == 1 and lows != highs else []
+
+
 def _ends(columns: Columns) -> list[int]:
     """Return the places of the lower and the upper bounds: by heading, or else as they come."""
-    words = [set(folded(heading).replace("_", " ").split()) for heading, _ in columns]
-    lows, highs = ([p for p, own in enumerate(words) if own & end] for end in (_LOW, _HIGH))
-    if len(lows) == len(highs) == 1 and lows != highs:
-        return lows + highs
+    if named := _named_ends([heading for heading, _ in columns]):
+        return named
     places = list(range(len(columns)))
     if len(places) > 2:
         places = [place for place in places if _has_numbers(*columns[place])]

@@ -28,6 +28,8 @@ def listed(x):
 def tables(draw):
     """TABLE as it may come from a spreadsheet."""
     table = TABLE.astype(object)
+    if draw(st.integers(0, 4)) == 4:
+        return table.T.loc[draw(st.permutations(["low", "high"]))]
     if draw(st.booleans()):
         table = table.map(" {} ".format).rename(index="{} ".format, columns=str.title)
     if draw(st.booleans()):
@@ -88,6 +90,9 @@ def test_a_design_problem_and_a_front_match_by_name(order):
     flags = pd.Series([True, False, False], NAMES)[order]
     front = pareto_herd(dict, DICT, objectives=NAMES, maximize=flags, maxfev=3, rng=0)
     assert front.maximize == [True, False, False]
+    corner = pd.Series([0, 200, 300], NAMES)
+    for form in ("series", "dict", "row", "polars"):
+        assert front.hypervolume(labelled(corner[order], form)) == front.hypervolume([0, 200, 300])
 
 
 @settings(max_examples=4)
@@ -113,6 +118,12 @@ def test_strange_labels_go_by_position_with_a_warning():
     with pytest.warns(UserWarning, match="matched by position"):
         result = minimize_herd(sum, TABLE, x0=POINT.set_axis(list("abc")), maxfev=1)
     assert result.x.tolist() == [80, 20, 35]
+
+
+def test_the_least_and_greatest_of_some_runs_are_bounds():
+    runs = pd.DataFrame({"heat": [150, 250, 180], "hours": [3, 1, 2]})
+    result = minimize_herd(lambda x: x[1] - x[0], runs.agg(["min", "max"]), maxfev=60, rng=0)
+    assert result.x.tolist() == [250, 1]
 
 
 def test_an_error_among_bounds_is_named_with_its_row():
