@@ -1,7 +1,7 @@
 """Bring SciPy's ways to write a constraint to one form: ``lower <= fun(x) <= upper``."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -38,6 +38,11 @@ class Constraint:
         """Whether it is a `LinearConstraint` or `Bounds`."""
         return self.fun is _linear
 
+    @property
+    def enforced(self) -> BoolArray:
+        """Which components hold wherever the objective is called: guards and linear equalities."""
+        return self.guarded | (self.linear & (self.lower == self.upper))
+
     def product(self, numbers: FloatArray) -> FloatArray:
         """Return a linear constraint's outputs at many points, rounded as ``A @ x`` is at one."""
         (matrix,) = self.args
@@ -57,11 +62,13 @@ class Constraint:
             )
         return size or expected
 
-    def admits(self, outputs: FloatArray) -> BoolArray:
-        """Tell at which points all the guards among its components hold."""
+    def admits(self, outputs: FloatArray, eq_tol: float) -> BoolArray:
+        """Tell at which points all its enforced components hold."""
         self.checked_size(outputs.shape[1])
         holds = (self.lower <= outputs) & (outputs <= self.upper)
-        return np.asarray((holds | ~self.guarded).all(axis=1))
+        if (equal := self.lower == self.upper).any():
+            holds |= equal & (np.abs(outputs - self.upper) <= eq_tol)
+        return np.asarray((holds | ~self.enforced).all(axis=1))
 
     def breaks_inequality(self, outputs: FloatArray) -> bool:
         """Tell whether one of its inequalities fails at any of the points."""
@@ -93,6 +100,24 @@ def read_constraints(constraints: Any, space: Space) -> list[Constraint]:
         replace(_read(entry, f"constraints[{index}]", space), index=index)
         for index, entry in enumerate(entries)
     ]
+
+
+def linear_equalities(
+    constraints: Sequence[Constraint], n_variables: int
+) -> tuple[FloatArray, FloatArray] | None:
+    """Return A and b of all the linear equalities  A x = b,  if there are any."""
+    from scipy import sparse
+
+    matrices, sides = [], []
+    for constraint in constraints:
+        if constraint.linear and (equal := constraint.lower == constraint.upper).any():
+            (given,) = constraint.args
+            matrix = sparse.csr_array(sparse.eye_array(n_variables) if given is None else given)
+            count = constraint.checked_size(matrix.shape[0])
+            rows = np.flatnonzero(np.broadcast_to(equal, count))
+            matrices.append(matrix[rows].toarray().astype(float))
+            sides.append(np.broadcast_to(constraint.upper, count)[rows])
+    return (np.vstack(matrices), np.concatenate(sides)) if matrices else None
 
 
 def _read(entry: Any, label: str, space: Space) -> Constraint:

@@ -22,7 +22,7 @@ class Layout:
         pairs, none = list(zip(constraints, self._sizes, strict=True)), np.zeros(0, dtype=bool)
         lower, upper, guarded = (
             np.concatenate([none, *(np.broadcast_to(getattr(c, name), n) for c, n in pairs)])
-            for name in ("lower", "upper", "guarded")
+            for name in ("lower", "upper", "enforced")
         )
         equal: BoolArray = lower == upper
         below = np.flatnonzero(np.isfinite(lower) & ~equal)
@@ -32,7 +32,7 @@ class Layout:
         self._outputs: IntArray = np.concatenate([below, above, np.flatnonzero(equal)])
         self._limits = np.concatenate([lower[below], upper[above], upper[equal]])
         self._signs = np.where(np.arange(len(self._outputs)) < len(below), -1.0, 1.0)
-        #: Which columns after the first are guards.
+        #: Which columns after the first are guards or linear equalities.
         self.guarded: BoolArray = (
             np.append([False] * (n_objectives - 1), guarded[self._outputs]) > 0
         )

@@ -26,7 +26,7 @@ class Scorer:
         self.eq_tol = eq_tol
         self.n_objectives, self.n_equalities = 1, 0
         self.scales = np.ones(0)
-        #: Which constraint columns are guards.
+        #: Which constraint columns are guards. Linear equalities count as guards.
         self.guarded: BoolArray = np.zeros(0, dtype=bool)
         self._scaled = scaled
         self._open: list[int] = []
@@ -66,9 +66,14 @@ class Scorer:
             excess[:, : self.n_objectives - 1] = 0.0
         return np.maximum(excess, 0.0, out=excess)
 
+    @property
+    def tolerances(self) -> FloatArray:
+        """By how much a step may plan to miss each equality. A linear one is met exactly."""
+        return np.where(self.guarded[len(self.guarded) - self.n_equalities :], 0.0, self.eq_tol)
+
     def refused(self, rows: FloatArray) -> BoolArray:
         """Tell at which rows a guard does not hold."""
-        return np.asarray(~(rows[:, 1:][:, self.guarded] <= 0).all(axis=1))
+        return np.asarray(self.excess(rows)[:, self.guarded].any(axis=1))
 
     def reported_excess(self, row: FloatArray) -> FloatArray:
         """Return `excess` for one row, but NaN for what a guard kept from being computed."""

@@ -1,11 +1,13 @@
 """Find points that the guards admit, where chance alone would not. Only guards are called."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from herdtune._typing import FloatArray
 from herdtune.engine.archive import Archive
 from herdtune.engine.evaluator import Evaluator
+from herdtune.models.limits import LinearLimits
 from herdtune.space.space import Space
 
 #: The step of a difference along a continuous variable, as a share of the box.
@@ -14,8 +16,6 @@ DIFFERENCE_STEP = 1e-6
 MARGINS = np.repeat([1e-3, 1e-5, 1e-7, 1e-9, 1e-12], 4)
 #: The shares of a Newton step that are tried.
 STEP_LENGTHS = 0.5 ** np.arange(8)
-#: Iterations on one linear model of the guards.
-MODEL_ITERATIONS = 300
 #: The random search that follows: its generations, their size, and how many may bring nothing.
 GENERATIONS, OFFSPRING, PATIENCE = 300, 32, 25
 #: The most numbers in one block of points.
@@ -25,8 +25,8 @@ BLOCK = 500_000
 class Projection:
     """Moves a point to a nearby one at which the guards hold. It works in the unit cube.
 
-    Gauss-Newton steps on the squared violations do this for smooth guards. A (1 + λ) evolution
-    strategy takes over for rough ones and for discrete variables.
+    Newton steps do this for smooth guards. A (1 + λ) evolution strategy takes over for rough ones
+    and for discrete variables. `conform` is `Run.conform`.
     """
 
     def __init__(
@@ -35,20 +35,31 @@ class Projection:
         rng: np.random.Generator,
         evaluator: Evaluator,
         archive: Archive,
+        conform: Callable[[FloatArray], FloatArray],
     ) -> None:
         self._space, self._rng, self._budget = space, rng, evaluator.budget
-        self._evaluator, self._archive = evaluator, archive
+        self._evaluator, self._archive, self._conform = evaluator, archive, conform
         levels = np.array([float(dimension.size) for dimension in space.free_dimensions])
         self._steps = np.maximum(1 / levels, DIFFERENCE_STEP)
         #: The guards' gradients where they were last taken; for linear guards they stay true.
-        self._normals = np.empty((0, space.dim))
+        self._slopes = np.empty((0, space.dim))
+        linear = evaluator.linear_equalities
+        self._tolerances = np.full(len(linear[1]) if linear else 0, evaluator.eq_tol)
 
     def __call__(self, point: FloatArray) -> FloatArray:
         """Return an admitted point near `point`, or else the least violating one found."""
-        here = self._evolve(self._newton(self._space.to_unit(point)))
-        return self._space.from_unit(here)
+        here = self._conformed(self._space.to_unit(point[None]))[0]
+        if self._guards(here[None]).shape[1] > len(self._tolerances):
+            here = self._evolve(self._newton(here))
+        return self._conform(self._space.from_unit(here[None]))[0]
+
+    def _conformed(self, shares: FloatArray) -> FloatArray:
+        if not len(self._tolerances):
+            return shares.clip(0, 1)
+        return self._space.to_unit(self._conform(self._space.from_unit(shares)))
 
     def _guards(self, shares: FloatArray) -> FloatArray:
+        """Return the guards' values, those of the linear equalities last."""
         rows = self._evaluator.screen(self._space.decode(self._space.from_unit(shares)))
         guarded = self._evaluator.guarded
         assert guarded is not None
@@ -56,29 +67,28 @@ class Projection:
 
     def _violation(self, guards: FloatArray) -> FloatArray:
         """Return, for each row, about how far it is from being admitted."""
-        excess = np.maximum(guards, 0.0)
-        if len(self._normals) == guards.shape[1]:
-            excess = excess / self._lengths()
+        inequalities, equalities = np.hsplit(guards, [guards.shape[1] - len(self._tolerances)])
+        excess = np.hstack([inequalities, np.abs(equalities) - self._tolerances]).clip(0)
+        if len(self._slopes) == guards.shape[1]:
+            lengths = np.linalg.norm(self._slopes, axis=1)
+            excess = excess / np.where(lengths > 0, lengths, 1.0)
         return np.nan_to_num(np.linalg.norm(excess, axis=1), nan=np.inf, posinf=np.inf)
-
-    def _lengths(self) -> FloatArray:
-        lengths = np.linalg.norm(self._normals, axis=1)
-        return np.where(lengths > 0, lengths, 1.0)
 
     def _newton(self, here: FloatArray) -> FloatArray:
         guards, current = self._guards(here[None])[0], False
         for margin in MARGINS:
-            if (guards <= 0).all() or not np.isfinite(guards).all() or self._budget.expired():
+            if not 0 < self._violation(guards[None])[0] < np.inf or self._budget.expired():
                 break
-            if len(self._normals) != len(guards):
-                self._normals, current = self._differences(here, guards), True
-            trials = here + np.outer(STEP_LENGTHS, self._model_step(here, guards, margin))
-            found = self._guards(trials := trials.clip(0, 1))
+            if len(self._slopes) != len(guards):
+                self._slopes, current = self._differences(here, guards), True
+            limits = LinearLimits(self._slopes, self._tolerances)
+            move = limits.step(guards, -here, 1 - here, margin)
+            found = self._guards(trials := self._conformed(here + np.outer(STEP_LENGTHS, move)))
             violations, before = self._violation(found), self._violation(guards[None])[0]
             if violations[best := violations.argmin()] < before:
                 here, guards, current = trials[best], found[best], False
             if violations[best] > 0.1 * before and not current:
-                self._normals, current = self._differences(here, guards), True
+                self._slopes, current = self._differences(here, guards), True
         return here
 
     def _differences(self, here: FloatArray, guards: FloatArray) -> FloatArray:
@@ -90,26 +100,6 @@ class Projection:
             slopes.append((self._guards(moved.clip(0, 1)) - guards) / steps[axes, None])
         return np.nan_to_num(np.vstack(slopes).T, posinf=0.0, neginf=0.0)
 
-    def _model_step(self, here: FloatArray, guards: FloatArray, margin: float) -> FloatArray:
-        """Return a move within the cube that brings the linearised guards `margin` inside."""
-        lengths = self._lengths()
-        normals, gaps = self._normals / lengths[:, None], guards / lengths + margin
-        unit = min(gaps.max(), 1.0)
-
-        def squared_violation(move: FloatArray) -> tuple[float, FloatArray]:
-            excess = np.maximum(normals @ move + gaps / unit, 0.0)
-            return excess @ excess / 2, excess @ normals
-
-        solution = minimize(
-            squared_violation,
-            np.zeros(len(here)),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(-here / unit, (1 - here) / unit),
-            options={"maxiter": MODEL_ITERATIONS, "ftol": 1e-15, "gtol": 1e-12},
-        )
-        return np.nan_to_num(solution.x) * unit
-
     def _evolve(self, here: FloatArray) -> FloatArray:
         rng, shape = self._rng, (OFFSPRING, len(here))
         violation, idle = self._violation(self._guards(here[None]))[0], 0
@@ -119,7 +109,7 @@ class Projection:
             # Each offspring has its own step size, and changes from about one variable to all.
             sizes = np.maximum(10 ** rng.uniform(-4, 0, (OFFSPRING, 1)), self._steps)
             changed = rng.random(shape) < len(here) ** -rng.random((OFFSPRING, 1))
-            trials = (here + changed * sizes * rng.standard_normal(shape)).clip(0, 1)
+            trials = self._conformed(here + changed * sizes * rng.standard_normal(shape))
             violations = self._violation(self._guards(trials))
             best = violations.argmin()
             idle = 0 if violations[best] < 0.999 * violation else idle + 1

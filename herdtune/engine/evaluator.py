@@ -39,6 +39,10 @@ class Evaluator(ABC):
     has_guards = False
     #: Which columns after the first `screen` fills; None if none.
     guarded: BoolArray | None = None
+    #: A and b of the equalities  A x = b  that a candidate's numbers must meet to be admissible.
+    linear_equalities: tuple[FloatArray, FloatArray] | None = None
+    #: By how much they may miss.
+    eq_tol = 0.0
     #: Whether the last call of `evaluate` got all its results from the checkpoint. It matters only
     #: if submitted candidates are stored before they are asked for.
     replaying = False
@@ -47,9 +51,9 @@ class Evaluator(ABC):
     #: The run's account, to be read only: the generation under way, the clock, what is left.
     budget: Budget
 
-    def attach(self, budget: Budget) -> None:
+    def attach(self, budget: Budget, eq_tol: float = 0.0) -> None:
         """Join a run, before it evaluates anything."""
-        self.budget = budget
+        self.budget, self.eq_tol = budget, eq_tol
 
     def submit(self, values: FloatArray) -> None:  # noqa: B027
         """Take the hint that `evaluate` will be called later with this very array."""

@@ -66,6 +66,7 @@ class Herd:
 
     def _admitted(self, points: FloatArray) -> FloatArray:
         """Swap first points that may not be evaluated for random ones that may."""
+        points = self.run.conform(points)
         admissible = self.run.evaluator.admissible(self.run.space.decode(points))
         if admissible is not None and not admissible.all():
             refused = np.flatnonzero(~admissible)

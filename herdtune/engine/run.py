@@ -10,10 +10,10 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.ranking import Penalty, Ranking, make_ranking
 from herdtune.constraints.scoring import Scorer
-from herdtune.engine.admission import Projection
 from herdtune.engine.archive import MAX_ENUMERATED, Archive, Best
 from herdtune.engine.batch import Batch
 from herdtune.engine.budget import Budget
+from herdtune.engine.equalities import LinearEqualities
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.history import History
 from herdtune.engine.replay import Replay, Store
@@ -80,15 +80,17 @@ class Run:
         self.budget = Budget(limits, space.dim)
         self.scorer = Scorer(eq_tol, not (isinstance(handling, Penalty) and handling.weight))
         self.history = History()
-        evaluator.attach(self.budget)
+        evaluator.attach(self.budget, eq_tol)
         self.archive = archive = Archive(space, evaluator, self.scorer, self.budget)
         #: What has been evaluated, for every stage to read.
         self.log = archive.log
         self._observers = observers
         notify = self._notify if observers else None
         self._scheduler = scheduler = Scheduler(evaluator, archive, self.budget, notify)
-        projection = Projection(space, rng, evaluator, archive) if evaluator.has_guards else None
-        self._sampler = Sampler(space, rng, evaluator, scheduler, projection)
+        linear = evaluator.linear_equalities if space.dim else None
+        #: The linear equalities, if there are any.
+        self.equalities = LinearEqualities(space, *linear, eq_tol) if linear else None
+        self._sampler = Sampler(space, rng, evaluator, scheduler, archive, self.equalities)
         self._replay = Replay(journal, evaluator, scheduler, archive) if journal else None
         self._termination = Termination(space, self.budget, archive, scheduler, noisy)
         #: The open tickets, oldest first.
@@ -135,8 +137,12 @@ class Run:
             return Status.TARGET
         return status
 
+    def conform(self, points: FloatArray) -> FloatArray:
+        """Return points clipped to the box and moved onto the linear equalities, at no cost."""
+        return self._sampler.conform(points)
+
     def evaluate(self, points: FloatArray, scattered: bool = False, repeat: bool = False) -> Batch:
-        """Clip points to the box and evaluate them. Inadmissible points are free.
+        """Conform points and evaluate them. Inadmissible points are free.
 
         So are known points, unless `repeat` asks to pay for each of them again. `scattered` says
         that the points are random moves, which in a large continuous space skip the cache.
@@ -147,7 +153,7 @@ class Run:
             self._end_refusals()
         check = self._termination.check
         remaining = check(repeat)
-        points = self.space.clip(points)
+        points = self.conform(points)
         if scattered and self._skips_cache and len(points) <= remaining and self._all_due(points):
             return self._batch(points, *self._scheduler.pay(points, None))
         return self._batch(points, *self._scheduler.rows(self.space.decode(points), repeat, check))
@@ -163,7 +169,7 @@ class Run:
         if self.budget.refused > MAX_REFUSALS:
             self._end_refusals()
         self._termination.check(repeat)
-        points = self.space.clip(points)
+        points = self.conform(points) if values is None else self.space.clip(points)
         values = self.space.decode(points) if values is None else values
         return self._scheduler.submit(points, values, repeat)
 
@@ -209,8 +215,12 @@ class Run:
         return make_ranking(self.handling, self.evaluator.has_equalities)
 
     def novel(self, points: FloatArray) -> FloatArray:
-        """Return those of `points` that are admissible, distinct, and neither known nor pending."""
+        """Conform points; return those that are admissible, distinct, and not known or pending."""
         return self._sampler.novel(points)
+
+    def admitted_near(self, points: FloatArray, count: int) -> FloatArray:
+        """Return up to `count` novel points, each a step, long or short, from one of `points`."""
+        return self._sampler.near(points, count)
 
     def fresh_points(self, count: int) -> FloatArray:
         """Draw from 1 to `count` novel points at random; end the run if there are none."""

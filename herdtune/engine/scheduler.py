@@ -20,7 +20,7 @@ from herdtune.engine.stopping import Status, Stop
 class Ticket:
     """Points that have been submitted."""
 
-    #: The points that the budget had room for, clipped to the box.
+    #: The points that the budget had room for, conformed.
     points: FloatArray
     keys: list[bytes]
     #: The positions of the points that this ticket pays for, and their values.

@@ -29,7 +29,7 @@ class Guards:
     def __init__(self, objective: Objective) -> None:
         self._space, self._constraints = objective.space, objective.constraints
         self._linear = [c for c in self._constraints if c.linear]
-        self._guards = [c for c in self._constraints if c.guarded.any()]
+        self._guards = [c for c in self._constraints if c.enforced.any()]
         functions = [c for c in self._guards if not c.linear]
         self._functions = replace(
             objective, fun=_no_objective, args=(), constraints=functions, goal=Goal()
@@ -47,13 +47,13 @@ class Guards:
         self._capacity = Cache.capacity(len(self._space.dimensions))
         self._as_user = contextvars.copy_context().run
 
-    def admit(self, values: FloatArray) -> BoolArray:
-        """Tell at which candidates every guard holds."""
+    def admit(self, values: FloatArray, eq_tol: float) -> BoolArray:
+        """Tell at which candidates every guard and linear equality holds."""
         outputs = self.outputs(values)
         admitted = np.ones(len(values), dtype=bool)
         for guard in self._guards:
             block = outputs[guard.index]
-            admitted &= False if block is None else guard.admits(block)
+            admitted &= False if block is None else guard.admits(block, eq_tol)
         return admitted
 
     def outputs(self, values: FloatArray) -> list[Outputs]:

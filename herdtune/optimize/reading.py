@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.constraints.forms import linear_equalities
 from herdtune.engine.evaluator import Evaluator
 from herdtune.optimize.failures import Failures
 from herdtune.optimize.guards import Guards
@@ -25,10 +26,11 @@ class OutcomeEvaluator(Evaluator):
         self.has_equalities = any((c.lower == c.upper).any() for c in constraints)
         self.guards, self.failures, self.rows = Guards(objective), Failures(), Rows(objective)
         self.has_guards = self.guards.active
+        self.linear_equalities = linear_equalities(constraints, len(objective.space.dimensions))
         self._adopt_layout()
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
-        return self.guards.admit(values) if self.has_guards else None
+        return self.guards.admit(values, self.eq_tol) if self.has_guards else None
 
     def screen(self, values: FloatArray) -> FloatArray:
         no_value = np.full((len(values), 1), np.nan)

@@ -131,6 +131,13 @@ class Space:
             points[active[:, axis], axis] = dimension.encode(points[active[:, axis], axis])
         return self.clip(np.where(active, points, self.lower / 2 + self.upper / 2))
 
+    def snap(self, points: FloatArray) -> FloatArray:
+        """Return the one point of each candidate: in the box, on the grids, mid-box if inactive."""
+        points = self.clip(points)
+        values = self.decode(points)
+        kept = self.continuous & ~np.isnan(values[:, self.free])
+        return np.where(kept, points, self.encode(values))
+
     def enumerate(self) -> Iterator[FloatArray]:
         """Yield the values of every candidate of a finite space."""
         for branch, columns in enumerate(self._branch_columns()):

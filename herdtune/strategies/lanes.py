@@ -45,7 +45,7 @@ class _Lane:
         finally:
             self._run.waiter = None
         if not self.greenlet.dead:
-            self._points = self.unsent = self._run.space.clip(points)
+            self._points = self.unsent = self._run.conform(points)
             self._rows = []
 
     def receive(self, part: Batch) -> None:

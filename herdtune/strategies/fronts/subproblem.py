@@ -48,6 +48,7 @@ class _View(Evaluator, Observer):
         self._outer, self._scalarise = outer, scalarise
         self.constrained = outer.evaluator.constrained
         self.has_equalities = outer.evaluator.has_equalities
+        self.linear_equalities = outer.evaluator.linear_equalities
 
     def evaluate(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
@@ -55,6 +56,7 @@ class _View(Evaluator, Observer):
         with _relayed():
             rows = self._outer.evaluate(self._outer.space.encode(values)).rows
         count, self.n_equalities = self._outer.scorer.n_objectives, self._outer.scorer.n_equalities
+        self.guarded = self._outer.guarded[count - 1 :]
         deliver(np.column_stack([self._scalarise(rows[:, :count]), rows[:, count:]]))
 
     def generation(self, run: Run) -> bool:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from herdtune._typing import FloatArray, IntArray
+from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.engine.batch import Batch
 from herdtune.engine.run import Run
+from herdtune.strategies.local.tangents import Tangents
 
 EPS = float(np.finfo(float).eps)
 #: A range says little of a variable's scale if it is this many times the variable's size.
@@ -57,6 +58,10 @@ class Frame:
         points[:, self._free] += moves * self.units
         return points
 
+    def move_to(self, at: Batch, points: FloatArray) -> FloatArray:
+        """Return the moves that lead to some points."""
+        return (points - at.points)[:, self._free] / self.units
+
     def room(self, at: Batch) -> tuple[FloatArray, FloatArray]:
         """Return the distances from a point to the lower and the upper bounds."""
         x = at.points[0, self._free]
@@ -65,6 +70,19 @@ class Frame:
     def grain(self, at: Batch) -> FloatArray:
         """Return about the shortest move of each variable that floating point can express."""
         return EPS * np.maximum(np.abs(at.points[0, self._free]) / self.units, 1e-3)
+
+    def linear_outputs(self, at: Batch) -> BoolArray:
+        """Tell which outputs are linear equalities. Every point that is evaluated meets them."""
+        linear, scorer = np.zeros(at.rows.shape[1], dtype=bool), self.run.scorer
+        if self.run.equalities is not None:
+            linear[-scorer.n_equalities :] = scorer.guarded[-scorer.n_equalities :]
+        return linear
+
+    def normals(self, at: Batch) -> FloatArray:
+        """Return the gradients of the linear equalities, shaped (equality, variable)."""
+        if self.run.equalities is None:
+            return np.empty((0, self.dim))
+        return self.run.equalities.slopes(at.points[0])[:, self._free] * self.units
 
     def evaluate(
         self, at: Batch, moves: FloatArray, ahead: FloatArray | None = None
@@ -79,23 +97,29 @@ class Frame:
         else:
             whole = self._evaluate(at, np.vstack([points, ahead]))
             batch = Batch(*(part[: len(moves)] for part in whole))
-        return batch, (batch.points - at.points)[:, self._free] / self.units
+        return batch, self.move_to(at, batch.points)
 
-    def along_axes(
-        self, at: Batch, variables: IntArray, steps: FloatArray
+    def differences(
+        self, at: Batch, axes: IntArray, steps: FloatArray, tangents: Tangents
     ) -> tuple[FloatArray, FloatArray]:
-        """Move variables one at a time; return the changes of the row, and the steps as made."""
-        changes, made = [], []
+        """Move some variables one at a time; return the slopes of the row, and the steps as made.
+
+        A step that would take a follower out of its bounds is not made, and its slopes are NaN.
+        """
+        slopes, made = np.empty((len(axes), at.rows.shape[1])), np.empty(len(axes))
+        below, above = (room[tangents.followers] for room in self.room(at))
         block = max(1, BATCH_CELLS // at.points.size)
-        for start in range(0, len(variables), block):
-            part = variables[start : start + block]
-            cells = np.arange(len(part)), self._free[part]
-            points = at.points.repeat(len(part), axis=0)
-            points[cells] += steps[start : start + block] * self.units[part]
-            batch = self._evaluate(at, points)
-            changes.append(batch.rows - at.rows)
-            made.append((batch.points[cells] - at.points[0, cells[1]]) / self.units[part])
-        return np.vstack(changes), np.concatenate(made)
+        for start in range(0, len(axes), block):
+            part = axes[places := slice(start, start + block)]
+            moves = np.zeros((len(part), self.dim))
+            moves[np.arange(len(part)), part] = steps[part]
+            moves[:, tangents.followers] = dragged = steps[part, None] * tangents.coupling[part]
+            slack = 1e-9 * np.abs(steps[part, None])
+            moves[((dragged < -below - slack) | (dragged > above + slack)).any(axis=1)] = 0.0
+            batch, moves = self.evaluate(at, moves)
+            made[places] = moves[np.arange(len(part)), part]
+            slopes[places] = (batch.rows - at.rows) / made[places, None]
+        return slopes, made
 
     def _evaluate(self, at: Batch, points: FloatArray) -> Batch:
         batch = self.run.evaluate(points)

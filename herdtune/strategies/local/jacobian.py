@@ -4,8 +4,9 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
-from herdtune.models.polytope import Polytope
+from herdtune.models.limits import LinearLimits
 from herdtune.strategies.local.frame import Frame
+from herdtune.strategies.local.tangents import Tangents
 
 
 def jacobian(frame: Frame, at: Batch, steps: FloatArray, central: bool) -> FloatArray:
@@ -14,38 +15,45 @@ def jacobian(frame: Frame, at: Batch, steps: FloatArray, central: bool) -> Float
     `central` differences cost twice as much, and are not misled by curvature.
     """
     below, above = frame.room(at)
-    wanted = np.isfinite(at.rows[0])
+    room, normals, linear = np.minimum(below, above), frame.normals(at), frame.linear_outputs(at)
+    tangents, wanted = Tangents(normals, room), np.isfinite(at.rows[0])
     steps = np.minimum(steps, np.maximum(below, above) / 2) * np.where(above >= below, 1, -1)
-    changes, made = frame.along_axes(at, np.arange(frame.dim), steps)
-    slopes = changes / made[:, None]
+    slopes, made, axes = np.zeros((frame.dim, len(wanted))), steps.copy(), tangents.axes
+    slopes[axes], made[axes] = frame.differences(at, axes, steps, tangents)
     failed = np.asarray(~np.isfinite(slopes[:, wanted]).all(axis=1))
-    if (again := np.flatnonzero(failed | central)).size:
+    if (again := axes[failed[axes] | central]).size:
         # Beside a bound, the second point lies twice as far on the same side.
-        factors = np.where(np.minimum(below, above) >= np.abs(steps), -1.0, 2.0)
-        changes, second = frame.along_axes(at, again, (factors * steps)[again])
-        others, first, second = changes / second[:, None], made[again, None], second[:, None]
+        factors = np.where(room >= np.abs(steps), -1.0, 2.0)
+        others, second = frame.differences(at, again, factors * steps, tangents)
+        first, second = made[again, None], second[:, None]
         both = (second * slopes[again] - first * others) / (second - first)
         usable = np.isfinite(others[:, wanted]).all(axis=1)
         slopes[again[usable]] = np.where(failed[again, None], others, both)[usable]
         failed[again[usable]] = False
-    if failed.any() and (inside := _step_inside(frame, at, slopes.T, steps)) is not None:
-        changes, made = frame.along_axes(inside, np.flatnonzero(failed), steps[failed])
-        slopes[failed] = np.where(np.isfinite(changes), changes / made[:, None], slopes[failed])
-    return np.where(np.isfinite(slopes), slopes, 0.0).T
+    if (again := np.flatnonzero(failed)).size:
+        known = np.where(np.isfinite(slopes), slopes, 0.0).T
+        known[linear] = normals
+        if (move := _move_inside(frame, at, known, steps * failed, tangents)).any():
+            others = frame.differences(frame.evaluate(at, move[None])[0], again, steps, tangents)[0]
+            slopes[again] = np.where(np.isfinite(others), others, slopes[again])
+    slopes = tangents.projected(np.where(np.isfinite(slopes), slopes, 0.0).T)
+    slopes[linear] = normals
+    return slopes
 
 
-def _step_inside(frame: Frame, at: Batch, slopes: FloatArray, steps: FloatArray) -> Batch | None:
-    """Return a point nearby from which every step keeps within the inequalities.
+def _move_inside(
+    frame: Frame, at: Batch, slopes: FloatArray, steps: FloatArray, tangents: Tangents
+) -> FloatArray:
+    """Return a move after which every step keeps within the guards, and followers within bounds.
 
-    In a corner of those that protect the objective, a variable alone can move neither way.
+    In a corner of those, a variable alone can move neither way.
     """
-    last = len(slopes) - frame.run.scorer.n_equalities
-    normals = slopes[1:last]
-    lengths = np.linalg.norm(normals, axis=1)
-    gaps = at.rows[0, 1:last] + 2 * np.abs(normals * steps).max(axis=1)
-    known = np.isfinite(gaps) & (lengths > 0)
-    if not (gaps[known] > 0).any():
-        return None
+    linear, inequalities = frame.linear_outputs(at), len(slopes) - frame.run.scorer.n_equalities
+    outputs = np.r_[1:inequalities, np.flatnonzero(linear)]
+    values = (at.rows[0] + 2 * np.abs(slopes * steps).max(axis=1)) * ~linear
     below, above = frame.room(at)
-    region = Polytope(normals[known] / lengths[known, None], (gaps / lengths)[known], -below, above)
-    return frame.evaluate(at, region.shortest()[None])[0]
+    dragged = 2 * tangents.coupling * steps[:, None]
+    below[tangents.followers] += dragged.min(axis=0, initial=0.0)
+    above[tangents.followers] -= dragged.max(axis=0, initial=0.0)
+    limits = LinearLimits(slopes[outputs], np.zeros(linear.sum()))
+    return limits.step(values[outputs], -below, np.maximum(above, -below))

@@ -4,6 +4,7 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
+from herdtune.models.limits import LinearLimits
 from herdtune.models.polytope import Polytope
 from herdtune.strategies.local.frame import Frame
 
@@ -19,39 +20,25 @@ class Linearisation:
     """
 
     def __init__(self, frame: Frame, slopes: FloatArray, margins: FloatArray) -> None:
-        self._frame, self._n_outputs = frame, len(slopes)
-        scorer, count = frame.run.scorer, len(slopes)
-        first_equality = count - scorer.n_equalities
-        outputs = np.concatenate([np.arange(1, count), np.arange(first_equality, count)])
-        signs = np.where(np.arange(len(outputs)) < count - 1, 1.0, -1.0)
-        lengths = np.hypot.reduce(slopes, axis=1, initial=0.0)[outputs]
-        kept = (lengths > 0) & (lengths < np.inf)
-        self._outputs, self._factors = outputs[kept], signs[kept] / lengths[kept]
-        self.normals = slopes[self._outputs] * self._factors[:, None]
-        equal = self._outputs >= first_equality
-        self._tolerances = np.where(equal, scorer.eq_tol, 0.0) / lengths[kept]
-        #: No margin goes past the middle of an equality's band.
-        self._widest = np.where(equal, self._tolerances, np.inf)
-        self._margins = self.scaled(margins)
+        self._frame, self._limits = frame, LinearLimits(slopes[1:], frame.run.scorer.tolerances)
+        self.normals, self._margins = self._limits.normals, self.scaled(margins)
 
     def scaled(self, sizes: FloatArray) -> FloatArray:
         """Return a size for each output as a distance for each inequality."""
-        return np.abs(sizes[self._outputs] * self._factors)
+        return self._limits.distances(sizes[1:])
 
     def gaps(self, at: Batch, extra: FloatArray | float = 0.0) -> FloatArray:
         """Return how far a point is outside each inequality's margin, made wider by `extra`."""
-        margins = np.minimum(self._margins + extra, self._widest)
-        return at.rows[0, self._outputs] * self._factors - self._tolerances + margins
+        return self._limits.gaps(at.rows[0, 1:], self._margins + extra)
 
     def region(self, at: Batch, extra: FloatArray | float = 0.0) -> Polytope:
         """Return the moves from a point that keep within the planes and the bounds."""
         below, above = self._frame.room(at)
-        return Polytope(self.normals, self.gaps(at, extra), -below, above)
+        return self._limits.region(at.rows[0, 1:], -below, above, self._margins + extra)
 
     def weights(self, multipliers: FloatArray) -> FloatArray:
         """Return the weight of each output in the Lagrangian."""
-        weights = np.bincount(self._outputs, multipliers * self._factors, self._n_outputs)
-        return np.concatenate([[1.0], weights[1:]])
+        return np.append(1.0, self._limits.weights(multipliers))
 
     def repair(self, at: Batch) -> None:
         """Look for a feasible point beside one that is a little infeasible, by Newton's method."""

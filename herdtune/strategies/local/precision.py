@@ -72,9 +72,15 @@ def measure_noise(frame: Frame, at: Batch) -> FloatArray:
     below, above = frame.room(at)
     lengths = frame.run.rng.uniform(0.5, 1.5, frame.dim) / np.sqrt(frame.dim)
     direction = np.where(above >= below, lengths, -lengths)
+    levels, measured = np.zeros(at.rows.shape[1]), ~frame.linear_outputs(at)
+    if not measured.all():
+        # The line heads for a random point on the equalities, and so meets no bound on its way.
+        goal = frame.run.conform(frame.moved(at.points, direction[None]))
+        direction = frame.move_to(at, goal)[0]
+        direction /= np.linalg.norm(direction) or 1.0
 
     def along(places: FloatArray) -> FloatArray:
-        return frame.evaluate(at, np.outer(places, direction))[0].rows - at.rows
+        return (frame.evaluate(at, np.outer(places, direction))[0].rows - at.rows)[:, measured]
 
     changes = along(FIRST_PLACES[1:])
     if not np.isfinite(changes[:, 0]).all() and np.isfinite(at.rows[0, 0]):
@@ -82,7 +88,8 @@ def measure_noise(frame: Frame, at: Batch) -> FloatArray:
         changes = along(FIRST_PLACES[1:])
     changes = np.vstack([np.zeros(changes.shape[1]), changes])
     slopes = np.abs(changes[-1]) / FIRST_PLACES[-1]
-    negligible = EXACT * (EPS * np.abs(at.rows[0]) + np.fmax(EPS, frame.grain(at).max()) * slopes)
+    sizes = np.abs(at.rows[0, measured])
+    negligible = EXACT * (EPS * sizes + np.fmax(EPS, frame.grain(at).max()) * slopes)
     flat = (np.diff(changes, axis=0) == 0).any(axis=0)
     noise = np.where(flat, 0.0, _residual(FIRST_PLACES, changes))
     if (noise > negligible).any():
@@ -91,7 +98,8 @@ def measure_noise(frame: Frame, at: Batch) -> FloatArray:
     if flat.any():
         jumps = np.diff(np.sort(np.vstack([changes, along(JUMP_PLACES)]), axis=0), axis=0)
         noise[flat] = JUMP_TO_NOISE * np.where(jumps > 0, jumps, np.inf).min(axis=0)[flat]
-    return np.where((noise > negligible) & np.isfinite(noise), noise, 0.0)
+    levels[measured] = np.where((noise > negligible) & np.isfinite(noise), noise, 0.0)
+    return levels
 
 
 def _residual(places: FloatArray, changes: FloatArray) -> FloatArray:

@@ -149,7 +149,7 @@ class Surface:
         for tries in (1, 8, 64):
             half = rng.standard_normal((math.ceil(count * tries / 2), 1, region.dim))
             z = np.vstack([np.zeros(region.dim), np.hstack([half, -half]).reshape(-1, region.dim)])
-            points = region.snap(region.from_z(z))
+            points = self.run.conform(region.snap(region.from_z(z)))
             admitted = self.run.evaluator.admissible(region.space.decode(points))
             points = points if admitted is None else points[admitted]
             if len(points) >= count:

@@ -170,17 +170,18 @@ class GuidedHerd:
         if on_front:  # No point of a front is better than another, and gaps lie between them.
             leaders = blend(cube, leaders, size := 2 * size, run.rng)
         near = wander(cube, leaders, reach, size, run.rng)
-        pool = np.vstack([near, cube.latin_hypercube(size, run.rng)])
+        pool = self._conformed(np.vstack([near, cube.latin_hypercube(size, run.rng)]))
         merit = advisor.merit(pool)
         favourites = pool[np.argsort(-merit, kind="stable")[: self.LEADERS]]
-        refined = wander(cube, favourites, reach / 3, size, run.rng)
+        refined = self._conformed(wander(cube, favourites, reach / 3, size, run.rng))
         pool, merit = np.vstack([pool, refined]), np.append(merit, advisor.merit(refined))
         pool = pool[np.argsort(-merit, kind="stable")]
 
         # Asking whether a point is admissible may run the user's code, so most are spared that.
         shortlist = self._novel(pool[:size])
         if len(shortlist) < size // 4:
-            shortlist = self._novel(pool)
+            walked = run.admitted_near(run.space.from_unit(leaders), size)
+            shortlist = self._novel(np.vstack([pool, cube.snap(run.space.to_unit(walked))]))
         return advisor.choose(shortlist, count, pending) if len(shortlist) else shortlist
 
     def _repair(self, recent: int) -> FloatArray:
@@ -202,11 +203,18 @@ class GuidedHerd:
         index = int(np.where(due, scores[:, VIOLATION], np.inf).argmin())
         return newton_step(self._cube, positions, rows[:, -scorer.n_equalities :], index)
 
+    def _conformed(self, positions: FloatArray) -> FloatArray:
+        run, space = self._run, self._run.space
+        if run.equalities is None:
+            return positions
+        return space.to_unit(run.conform(space.from_unit(positions)))
+
     def _novel(self, positions: FloatArray) -> FloatArray:
         """Return those of `positions` that are admissible, distinct and not evaluated yet."""
         if not len(positions):
             return positions
-        points = self._run.space.from_unit(positions)
+        positions = self._conformed(positions)
+        points = self._run.conform(self._run.space.from_unit(positions))
         places = {key: place for place, key in enumerate(row_keys(points))}
         return positions[[places[key] for key in row_keys(self._run.novel(points))]]
 
