@@ -3,6 +3,8 @@
 import math
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from herdtune.engine.stopping import Limits, default_budget
 
@@ -21,15 +23,23 @@ class Budget:
         self.nit = 0
         #: The part of `nfev` that was not paid for, because racing cut evaluations short.
         self.saved = 0.0
-        #: Evaluations held back for a later stage.
-        self.reserve = 0
         #: Evaluations that are submitted and not yet counted in `nfev`.
         self.in_flight = 0
         #: Points that a guard has turned away since the last evaluation.
         self.refused = 0
         #: Whether the first herd, which is generation 0, has been evaluated.
         self.has_population = False
+        self._reserve = 0
         self._started = time.monotonic()
+
+    @contextmanager
+    def holding_back(self, count: int) -> Iterator[None]:
+        """Keep `count` of the evaluations of `maxfev` for the stage that follows the block."""
+        self._reserve += count
+        try:
+            yield
+        finally:
+            self._reserve -= count
 
     @property
     def generation(self) -> int:
@@ -46,7 +56,7 @@ class Budget:
         """The evaluations that may still be submitted."""
         if self.maxfev is None:
             return sys.maxsize
-        unspent = self.maxfev - self.reserve - self.in_flight - self.nfev + self.saved
+        unspent = self.maxfev - self._reserve - self.in_flight - self.nfev + self.saved
         return max(0, math.floor(unspent + 1e-9))
 
     @property
@@ -70,7 +80,7 @@ class Budget:
         maxiter, maxtime = self.limits.maxiter, self.limits.maxtime
         share = 0.0 if maxiter is None else self.nit / maxiter
         if self.maxfev is not None:
-            share = max(share, self.spent / max(self.maxfev - self.reserve, 1))
+            share = max(share, self.spent / max(self.maxfev - self._reserve, 1))
         elif maxiter is None and maxtime is not None:
             share = self.elapsed / maxtime
         return min(share, 1.0)

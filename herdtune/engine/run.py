@@ -1,11 +1,13 @@
 """One run: the only way from a proposed point to its score."""
 
+import contextvars
 import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from greenlet import getcurrent, greenlet
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.ranking import Penalty, Ranking, make_ranking
@@ -23,7 +25,7 @@ from herdtune.engine.stopping import Limits, Status, Stop
 from herdtune.engine.termination import Termination
 from herdtune.space.space import Space
 
-__all__ = ["Batch", "Observer", "Run", "Ticket"]
+__all__ = ["Batch", "Fiber", "Observer", "Run", "Ticket"]
 
 #: With more variables than this, all plain reals, a herd hardly ever repeats a point, and looking
 #: for repeats would take as long as the herd's own update.
@@ -50,6 +52,18 @@ class Observer:
     def generation(self, run: "Run") -> bool:
         """Note the end of a generation; return True to stop the run."""
         return False
+
+
+class Fiber(greenlet):
+    """A stage that runs beside others. Its calls of `run.evaluate` switch to the parent greenlet.
+
+    The parent gets the points, has them evaluated through tickets, and switches back with a batch.
+    """
+
+    def __init__(self, owner: "Run", stage: Callable[[], object]) -> None:
+        super().__init__(stage)
+        self.owner = owner
+        self.gr_context = contextvars.copy_context()  # which has NumPy's error settings
 
 
 class Run:
@@ -97,8 +111,6 @@ class Run:
         self.pending = scheduler.pending
         #: Runs before a generation is counted, and may evaluate points.
         self.before_generation: Callable[[], None] | None = None
-        #: Takes over `evaluate`, for a strategy that runs several stages at once through tickets.
-        self.waiter: Callable[[FloatArray], Batch] | None = None
         self._population: tuple[FloatArray, FloatArray] | None = None
         self._skips_cache = space.dim > MAX_CACHED_DIM and space.plain and not evaluator.costly
 
@@ -147,8 +159,10 @@ class Run:
         So are known points, unless `repeat` asks to pay for each of them again. `scattered` says
         that the points are random moves, which in a large continuous space skip the cache.
         """
-        if self.waiter is not None and not repeat:
-            return self.waiter(points)
+        caller = getcurrent()
+        if isinstance(caller, Fiber) and caller.owner is self and not repeat:
+            assert caller.parent is not None
+            return cast(Batch, caller.parent.switch(points))
         if self.budget.refused > MAX_REFUSALS:
             self._end_refusals()
         check = self._termination.check

@@ -5,17 +5,15 @@ points are submitted as `concurrency` has room, those of earlier stages first. R
 the order of submission, whenever they finish, so the course of a search does not depend on timing.
 """
 
-import contextvars
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from greenlet import getcurrent, greenlet
 
 from herdtune._typing import FloatArray
 from herdtune.engine.batch import Batch
-from herdtune.engine.run import Run, Ticket
+from herdtune.engine.run import Fiber, Run, Ticket
 
 
 class Stage(NamedTuple):
@@ -32,18 +30,13 @@ class _Lane:
 
     def __init__(self, run: Run, stage: Stage) -> None:
         self.width, self.after, self.in_flight = stage.width, stage.after, 0
-        self._run, self.greenlet = run, greenlet(stage.function)
-        self.greenlet.gr_context = contextvars.copy_context()  # which has NumPy's error settings
+        self._run, self.greenlet = run, Fiber(run, stage.function)
         self._points = self.unsent = np.empty((0, run.space.dim))
         self._rows: list[FloatArray] = []
 
     def resume(self, *batch: Batch) -> None:
         """Let the stage go on until it asks for evaluations, or returns."""
-        self._run.waiter = getcurrent().switch
-        try:
-            points = self.greenlet.switch(*batch)
-        finally:
-            self._run.waiter = None
+        points = self.greenlet.switch(*batch)
         if not self.greenlet.dead:
             self._points = self.unsent = self._run.conform(points)
             self._rows = []

@@ -75,7 +75,7 @@ class GuidedAdaptive(Adaptive):
             self._wait = self._pause = 0 if useful else min(self._pause + 1, LONGEST_PAUSE)
 
     def _snapped(self, points: FloatArray) -> FloatArray:
-        return self._space.to_unit(self._space.encode(self._space.decode(points)))
+        return self._space.to_unit(self._space.snap(points))
 
     def _remember(self, points: FloatArray, scores: FloatArray) -> None:
         finite = np.isfinite(scores[:, VALUE])

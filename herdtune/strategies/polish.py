@@ -17,14 +17,13 @@ def then_polish(
     budget, free = run.budget, int(run.space.continuous.sum())
     allowance = 100 * (free + 1) if free else 0
     if budget.maxfev is not None:
-        allowance = budget.reserve = min(allowance, budget.remaining // 5)
+        allowance = min(allowance, budget.remaining // 5)
     try:
-        search()
+        with budget.holding_back(allowance):
+            search()
         status = Status.CONVERGED
     except Stop as stop:
         status = stop.status
-    finally:
-        budget.reserve = 0
     if allowance and status in (Status.CONVERGED, Status.MAXFEV, Status.MAXITER, Status.PATIENCE):
         if refine is None:
             Refinement(run, allowance, counted=False)(run.leader(), Aim(reach=1e-2))

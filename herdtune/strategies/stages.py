@@ -185,11 +185,12 @@ class Stages:
             if repeats > HERD_REPEATS:
                 break
             if patience < math.inf:
-                best = space.encode(space.decode(members.points[[best_index(members.scores)]]))
-                if cell != (cell := best[0, ~space.continuous].tobytes()):
+                best = space.snap(members.points[[best_index(members.scores)]])
+                previous, cell = cell, best[0, ~space.continuous].tobytes()
+                if cell != previous:
                     deadline = budget.nfev + patience
             if generations % HERD_CHECK == 0:
-                on_grid = space.to_unit(space.encode(space.decode(members.points)))
+                on_grid = space.to_unit(space.snap(members.points))
                 if np.ptp(on_grid, axis=0).max() < HERD_COLLAPSED:
                     break
         return self.run.evaluate(members.points[[best_index(members.scores)]])

@@ -6,6 +6,7 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
+from herdtune.models.limits import LinearLimits
 from herdtune.models.polytope import DENSE, Polytope
 from herdtune.models.radial import LocalModel
 from herdtune.strategies.fronts import geometry
@@ -97,7 +98,8 @@ class Screen:
         size = np.linalg.norm(gradients, axis=1).mean()
         if dim >= DENSE or not 0 < size < np.inf:
             return np.zeros(dim)
-        region = _region(self._run, self._model, position, slopes, 0.0).within(step)
+        limits, values = _limits(self._run, self._model, position, slopes)
+        region = limits.region(values, -position, 1 - position).within(step)
         # One more variable bounds the change of each objective from above, and is minimised.
         changes = np.column_stack([gradients / size, -np.ones(count)])
         changes /= np.linalg.norm(changes, axis=1, keepdims=True)
@@ -113,7 +115,7 @@ class Screen:
         run, samples, space = self._run, self._samples, self._run.space
         candidates = candidates.clip(0, 1)
         if not space.continuous.all():
-            candidates = samples.to_unit(space.decode(space.from_unit(candidates)))
+            candidates = space.to_unit(space.snap(space.from_unit(candidates)))
         rows = self._model(candidates)
         if run.evaluator.constrained:
             self._charge(rows)
@@ -136,21 +138,13 @@ class Screen:
 def projected(run: Run, model: LocalModel, position: FloatArray, margin: float) -> FloatArray:
     """Move the continuous variables to where a model's linearised constraints hold."""
     slopes = model.jacobian(position) * run.space.continuous
-    region = _region(run, model, position, slopes, margin)
-    return (position + region.shortest()).clip(0, 1) if (region.gaps > 0).any() else position
+    limits, values = _limits(run, model, position, slopes)
+    return (position + limits.step(values, -position, 1 - position, overshoot=margin)).clip(0, 1)
 
 
-def _region(
-    run: Run, model: LocalModel, position: FloatArray, slopes: FloatArray, margin: float
-) -> Polytope:
-    """Return the moves from a position that keep within the bounds and linearised constraints."""
-    count = run.scorer.n_objectives
-    values, slopes = model(position[None])[0, count:], slopes[count:]
-    last = len(values) - run.scorer.n_equalities
-    values[:last] += margin * values[:last].clip(0)
-    values, slopes = np.append(values, -values[last:]), np.vstack([slopes, -slopes[last:]])
-    lengths = np.linalg.norm(slopes, axis=1)
-    usable = (lengths > 0) & np.isfinite(lengths + values)
-    gaps = values[usable] / lengths[usable]
-    gaps[np.flatnonzero(usable) >= last] -= 1e-13  # leaves an equality's two sides a space
-    return Polytope(slopes[usable] / lengths[usable, None], gaps, -position, 1 - position)
+def _limits(
+    run: Run, model: LocalModel, position: FloatArray, slopes: FloatArray
+) -> tuple[LinearLimits, FloatArray]:
+    """Return a model's constraints as planes, and their values at a position."""
+    count, tolerances = run.scorer.n_objectives, np.zeros(run.scorer.n_equalities)
+    return LinearLimits(slopes[count:], tolerances), model(position[None])[0, count:]

@@ -109,12 +109,12 @@ class _Stages:
             if self.timed and budget.progress > 1 - self.local - 2 * self.choice:
                 raise _TimeToFinish
 
-        if budget.maxfev is not None:
-            total = budget.remaining
-            budget.reserve = min(self._finishing(total), total - 1)
+        total = budget.remaining
+        reserve = 0 if budget.maxfev is None else min(self._finishing(total), total - 1)
         run.before_generation = review
         try:
-            search()
+            with budget.holding_back(reserve):
+                search()
         except _TimeToFinish:
             pass
         except Stop as stop:
@@ -123,7 +123,7 @@ class _Stages:
             elif stop.status not in (Status.MAXFEV, Status.EXHAUSTED) or not budget.nfev:
                 raise
         finally:
-            budget.reserve, run.before_generation = 0, self.belief.review
+            run.before_generation = self.belief.review
 
     def finish(self, basins: list[Basin], floor: float) -> None:
         """Refine the best of the `basins`, or else of all points, and settle on the answer."""
