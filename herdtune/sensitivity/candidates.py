@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import as_choice, as_number
-from herdtune._typing import FloatArray
+from herdtune._checks import as_choice, as_number, is_number
+from herdtune._typing import BoolArray, FloatArray
+from herdtune.sensitivity.remarks import Remarks
 from herdtune.sensitivity.runs import distinct_rows
 from herdtune.space.space import Space
 
 #: The fewest candidates on which a model can be both fitted and checked.
 FEWEST = 10
+#: A dropped candidate is compared with so many finished ones.
+NEIGHBOURS = 3
 
 
 def search_space(search: Any) -> Space:
@@ -46,19 +49,68 @@ def score_column(search: Any, metric: str | None) -> str:
     return columns[as_choice("metric", metric, columns)]
 
 
+def _fold_scores(search: Any, column: str) -> FloatArray:
+    """Return the scores behind a column, shaped (candidate, fold)."""
+    keys = [column.replace("mean", f"split{fold}", 1) for fold in range(search.n_splits_)]
+    return np.column_stack([search.cv_results_[key] for key in keys]).astype(float)
+
+
+def _failed(search: Any, column: str, remarks: Remarks) -> BoolArray:
+    """Tell which candidates failed on some fold, whatever score they were given for that."""
+    results = search.cv_results_
+    metrics = [key for key in results if key.startswith("mean_test_")]
+    marks = []
+    for key in [column] if column in metrics else metrics:  # A time counts if any metric does.
+        given = _fold_scores(search, key) == (
+            search.error_score if is_number(search.error_score) else np.nan
+        )
+        marks.append((np.isnan(results[key]), given.any(axis=1)))
+    unscored, given = np.all(marks, axis=0)
+    if hasattr(search, "_errors"):
+        return unscored | (given & [error is not None for error in search._errors])
+    # scikit-learn keeps no record of failures, but takes no time to score a fit that failed.
+    if doubtful := np.sum(given & (results["mean_score_time"] > 0)):
+        remarks.caution(
+            f"{doubtful} candidates have a score equal to error_score, and are taken to have "
+            "failed. If that score can be real, search with error_score=nan."
+        )
+    return unscored | given
+
+
+def _means(search: Any, column: str, failed: BoolArray) -> FloatArray:
+    """Return each candidate's mean over all folds; NaN for a failure.
+
+    One that racing dropped is taken to differ on its other folds as those most like it do.
+    """
+    means = np.where(failed, np.nan, search.cv_results_[column])
+    if not column.startswith("mean_test_"):
+        return means
+    folds = _fold_scores(search, column)
+    finished = folds[np.isfinite(folds).all(axis=1) & ~failed]
+    for row in np.flatnonzero(
+        np.isnan(folds).any(axis=1) & np.isfinite(means) & bool(len(finished))
+    ):
+        done = ~np.isnan(folds[row])
+        distances = np.abs(finished - folds[row])[:, done].sum(axis=1)
+        alike = finished[np.argsort(distances, kind="stable")[:NEIGHBOURS]]
+        means[row] += alike.mean() - alike[:, done].mean()
+    return means
+
+
 def scored_candidates(
-    results: Any, column: str, space: Space, top: float | None
-) -> tuple[FloatArray, FloatArray, list[str]]:
-    """Return the distinct usable candidates, their scaled scores, and a note on any others."""
-    rows, scores = [], []
-    for params, score in zip(results["params"], results[column], strict=True):
+    search: Any, column: str, space: Space, top: float | None, remarks: Remarks
+) -> tuple[FloatArray, FloatArray]:
+    """Return the distinct usable candidates and their scaled scores, and note any others."""
+    results, rows, scores = search.cv_results_, [], []
+    means = _means(search, column, _failed(search, column, remarks))
+    for params, score in zip(results["params"], means, strict=True):
         # Where a sampler has only rvs, the space is a sample of it, and may lack a candidate.
         with suppress(ValueError):
             if np.isfinite(score):
                 rows.append(space.values_of(params, "params"))
                 scores.append(score)
-    dropped = len(results["params"]) - len(rows)
-    notes = [f"{dropped} candidates failed or lie outside the space."] if dropped else []
+    if dropped := len(means) - len(rows):
+        remarks.notes.append(f"{dropped} candidates failed or lie outside the space.")
     sign = 1 if column.startswith("mean_test_") else -1  # Of a time, less is better.
     if top is not None:
         count = math.ceil(as_number("top", top, 0, 1) * len(rows))
@@ -72,7 +124,7 @@ def scored_candidates(
     if len(values) < FEWEST:
         raise ValueError(
             f"A model needs the scores of at least {FEWEST} distinct candidates, and this search "
-            f"has {len(values)}. {''.join(notes)}".strip()
+            f"has {len(values)}. {' '.join(remarks.notes)}".strip()
         )
     if min(scores) == max(scores):
         which = "every candidate" if top is None else f"the best {len(scores)} candidates"
@@ -80,4 +132,4 @@ def scored_candidates(
     scaled = sign * np.divide(scores, np.abs(scores).max())
     scaled = (scaled - scaled.min()) / np.ptp(scaled)
     # Repeats are merged, as one on both sides of a split would flatter the model.
-    return values, np.bincount(inverse, scaled) / np.bincount(inverse), notes
+    return values, np.bincount(inverse, scaled) / np.bincount(inverse)

@@ -9,6 +9,7 @@ import numpy as np
 
 from herdtune._checks import as_flag, as_generator, suggestion
 from herdtune._typing import Seed
+from herdtune.sensitivity.dependence import STRONG, Link, strongest_link
 from herdtune.sensitivity.emulated import BASE_SIZE, FEWEST_POINTS, emulated_indices
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.sensitivity.inputs import input_space
@@ -30,6 +31,7 @@ def sobol_from_data(
     bounds: Any = None,
     *,
     second_order: bool = False,
+    groups: Any = None,
     rng: Seed = None,
 ) -> SobolIndices:
     """Find which inputs account for the variance of some outputs, from runs that exist.
@@ -51,6 +53,9 @@ def sobol_from_data(
         that each column appears to be drawn from.
     second_order : bool, default False
         Also estimate the interaction of each pair.
+    groups : dict, optional
+        Lists of inputs to count as one factor, such as ``{"geometry": ["width", "height"]}``. The
+        name of an array stands for all its entries. Other inputs keep their own rows.
     rng : int or numpy.random.Generator, optional
 
     Returns
@@ -60,8 +65,8 @@ def sobol_from_data(
     Warns
     -----
     UserWarning
-        If the emulator fits poorly, runs were left out, or the inputs are strongly dependent or
-        cover little of their ranges.
+        If the emulator fits poorly, runs were left out, or the inputs are dependent, lack one
+        of their values or cover little of their ranges.
 
     Examples
     --------
@@ -97,16 +102,32 @@ def sobol_from_data(
             f"{np.sum(~inside):,} of the {len(values):,} runs were left out, as an input such as "
             f"{worst!r} is missing or lies outside its bounds."
         )
+    factors = Factors(space, list(table.columns), groups)
+    usable = inside & np.isfinite(found).all(axis=1)
+    link = strongest_link(space, factors.inputs, values[usable])
+    # A checkpoint's points were chosen, and its ranges say what the inputs are.
+    if link and (link.share > STRONG or not stored):
+        remarks.caution(_dependence(link))
     if failed := np.sum(~np.isfinite(found[inside]).all(axis=1)):
         remarks.notes.append(f"{failed:,} of the {inside.sum():,} outputs are NaN or infinite.")
     names = None if list(results.columns) == [0] else list(results.columns)
-    factors = Factors(space, list(table.columns))
     options: dict[str, Any] = {"second_order": pairs, "rng": generator, "remarks": remarks}
     indices = emulated_indices(
         space, factors, values[inside], found[inside], names, n=BASE_SIZE, **options
     )
     remarks.warn()
     return warn_if_unranked(indices)
+
+
+def _dependence(link: Link) -> str:
+    strong = link.share > STRONG
+    return (
+        f"The inputs are {'strongly ' * strong}dependent in these runs: {link}. The indices say "
+        "what each would cause if all varied independently. They are not shares of the variance "
+        "in these runs, which may rank the inputs otherwise."
+        + " The emulator may also credit one with the effect of another."
+        * strong
+    )
 
 
 def _names(bounds: Any, space: Space | None) -> list[Any]:

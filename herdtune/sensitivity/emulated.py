@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import chi2, qmc
 from scipy.stats import t as student
 
-from herdtune._typing import BoolArray, FloatArray
+from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.sensitivity.emulator import FOLDS, MOST_POINTS, Emulator
 from herdtune.sensitivity.indices import SobolIndices, stacked
 from herdtune.sensitivity.layout import check_layout
@@ -19,6 +19,7 @@ from herdtune.sensitivity.remarks import (
     note_constants,
 )
 from herdtune.sensitivity.sample import Factors, estimate
+from herdtune.sensitivity.unseen import note_unseen, without_confidence
 from herdtune.space.space import Space
 
 #: The fewest points on which an emulator can be both fitted and checked.
@@ -72,9 +73,9 @@ def emulated_indices(
         raise no_variance(outputs[usable[:, 0], 0][0], "the points", "their number")
     note_constants(constant, names, remarks)
     fewest = usable[:, np.where(constant, np.inf, usable.sum(axis=0)).argmin()]
-    check_layout(
-        space, [factors.names[i] for i in factors.varying], positions[fewest], rng, remarks
-    )
+    check_layout(space, factors.inputs, positions[fewest], rng, remarks)
+    unseen = note_unseen(space, factors.inputs, values[fewest], remarks)
+    groups = [np.flatnonzero(factors.axes == place) for place in range(len(factors.varying))]
 
     shared: dict[str, Any] = {"names": factors.names, "n": n, "nfev": len(values)}
     blank = SobolIndices(model_r2=1.0, **shared, **factors.without_effect(second_order))
@@ -84,14 +85,15 @@ def emulated_indices(
         emulator = Emulator(space, positions[rows], outputs[rows][:, places], rng)
         for size in (n, LARGER * n):
             a, b = np.hsplit(design(2 * space.dim, size, rng), 2)
-            analyses, errors = zip(*_analyse(emulator, a, b, second_order), strict=True)
+            analyses, errors = zip(*_analyse(emulator, a, b, second_order, groups), strict=True)
             if np.median(errors) < COARSE:
                 break
         for place, r2, found in zip(places, emulator.r2, analyses, strict=True):
             indices: dict[str, Any] = shared | factors.placed(found) | {"n": size}
             parts[place] = SobolIndices(model_r2=float(r2), **indices)
     _note_fit(np.array([part.model_r2 for part in parts]), constant, names, fewest.sum(), remarks)
-    return stacked(parts, names, remarks.notes)
+    result = stacked(parts, names, remarks.notes)
+    return without_confidence(result) if unseen else result
 
 
 def _usable(outputs: FloatArray, names: list[Any] | None, remarks: Remarks) -> BoolArray:
@@ -115,12 +117,12 @@ def _usable(outputs: FloatArray, names: list[Any] | None, remarks: Remarks) -> B
 
 
 def _analyse(
-    emulator: Emulator, a: FloatArray, b: FloatArray, pairs: bool
+    emulator: Emulator, a: FloatArray, b: FloatArray, pairs: bool, groups: list[IntArray]
 ) -> Iterator[tuple[dict[str, FloatArray], float]]:
     """Yield the indices of each output with their intervals, and the largest sampling error."""
-    size, count = max(len(a) // PARTS, 1), a.shape[1]
-    [components] = emulator.predict_crossed(a, b, pairs, [None])
-    refits = emulator.predict_crossed(a[:size], b[:size], pairs, range(FOLDS))
+    size, count = max(len(a) // PARTS, 1), len(groups)
+    [components] = emulator.predict_crossed(a, b, pairs, groups, [None])
+    refits = emulator.predict_crossed(a[:size], b[:size], pairs, groups, range(FOLDS))
     for loadings, errors in zip(emulator.loadings.T, emulator.errors.T, strict=True):
         whole, others = components @ loadings, np.moveaxis(refits @ loadings, 0, -1)
         parts = np.stack(np.split(whole[: size * PARTS], PARTS), axis=-1)

@@ -76,14 +76,19 @@ class Emulator:
         self.r2 = 1 - self.weights @ self.errors**2
 
     def predict_crossed(
-        self, a: FloatArray, b: FloatArray, both: bool, folds: Sequence[int | None]
+        self,
+        a: FloatArray,
+        b: FloatArray,
+        both: bool,
+        groups: Sequence[IntArray],
+        folds: Sequence[int | None],
     ) -> FloatArray:
         """Return the components on Saltelli's sample, by the fits without each of `folds`.
 
         None is the fit to all points. The result is shaped (fold, base row, place, component).
         """
         dim = len(self._bases)
-        found = np.empty((len(folds), len(a), (1 + both) * dim + 2, len(self._models)))
+        found = np.empty((len(folds), len(a), (1 + both) * len(groups) + 2, len(self._models)))
         size = max(32, BLOCK // (dim * len(self.weights)))
         for first in range(0, len(a), 16 * size):
             sides = [self._features(side[first : first + 16 * size]) for side in (a, b)]
@@ -92,7 +97,9 @@ class Emulator:
                 rows = slice(first + start, first + start + size)
                 for turn, place in np.ndindex(len(folds), len(self._models)):
                     model = self._models[place]
-                    crossed = model.processes[folds[turn]].predict_crossed(ours, theirs, both)
+                    crossed = model.processes[folds[turn]].predict_crossed(
+                        ours, theirs, both, groups
+                    )
                     found[turn, rows, :, place] = model.restored(crossed)
         return found
 

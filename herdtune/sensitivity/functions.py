@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from herdtune.checkpoints.journal import open_journal
 from herdtune.checkpoints.problem import function_problem
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.objective import Objective
-from herdtune.sensitivity.direct import direct_indices
+from herdtune.sensitivity.direct import direct_indices, tie_by_failures
 from herdtune.sensitivity.emulated import BASE_SIZE, FEWEST_POINTS, design, emulated_indices
 from herdtune.sensitivity.emulator import MOST_POINTS
 from herdtune.sensitivity.indices import FEWEST, SobolIndices
@@ -38,6 +39,7 @@ def sobol_indices(
     n: int | None = None,
     maxfev: int | None = None,
     second_order: bool = False,
+    groups: Any = None,
     vectorized: bool = False,
     fill_value: float | None = None,
     on_error: str = "raise",
@@ -64,7 +66,7 @@ def sobol_indices(
     args : tuple, optional
         Further arguments of `fun`.
     n : int, optional
-        The base size, best a power of two; by default 1024. With k variables that are not fixed, it
+        The base size, best a power of two; by default 1024. With k factors that are not fixed, it
         costs at most ``n * (k + 2)`` evaluations, or ``n * (2 * k + 2)`` with `second_order`. With
         `maxfev` it is the emulator that is sampled, by default with 8192.
     maxfev : int, optional
@@ -72,6 +74,9 @@ def sobol_indices(
         ``model_r2`` says how well it fits, and its error is part of the intervals.
     second_order : bool, default False
         Also estimate the interaction of each pair.
+    groups : dict, optional
+        Lists of inputs to count as one factor, such as ``{"geometry": ["width", "height"]}``. The
+        name of an array stands for all its entries. Other inputs keep their own rows.
     vectorized : bool, default False
         `fun` takes many points at once, shaped (n_variables, n_points). The points lie along the
         last axis of what it returns.
@@ -100,7 +105,8 @@ def sobol_indices(
     Warns
     -----
     UserWarning
-        If evaluations were left out, the emulator fits poorly, or the variables cannot be ranked.
+        If evaluations were left out, no run has one of a variable's values, the emulator fits
+        poorly, or the variables cannot be ranked.
 
     Examples
     --------
@@ -122,7 +128,7 @@ def sobol_indices(
     )
     if fill_value is not None:
         fill_value = as_number("fill_value", fill_value)
-    factors, remarks, generator = Factors(space, labels), Remarks(), as_generator(rng)
+    factors, remarks, generator = Factors(space, labels, groups), Remarks(), as_generator(rng)
     pairs, count = as_flag("second_order", second_order), _emulated_points(maxfev, space, remarks)
     if n is None:
         n = DIRECT_SIZE if maxfev is None else BASE_SIZE
@@ -135,7 +141,7 @@ def sobol_indices(
             problem = function_problem(objective.args, ())
             journal = stack.enter_context(open_journal(checkpoint, space, problem))
             generator = journal.begin(None if rng is None else generator, ["sobol_indices"])
-        sample = None if count else Sample(space, n, pairs, generator, labels)
+        sample = None if count else Sample(space, n, pairs, generator, factors)
         runs = Runs(objective, sample.values if sample else _design(space, count, generator))
         stack.enter_context(runs.kept())
         runs.evaluate(n_jobs, "Evaluations" if verbose else None, journal, timeout)
@@ -147,16 +153,20 @@ def sobol_indices(
         _note_failures(
             runs, outputs, space, fill_value, objective.skip_errors or bool(count), remarks
         )
-        if sample:
-            indices = direct_indices(sample, outputs, names, runs.nfev, remarks)
+        link = sample and tie_by_failures(space, sample, outputs)
+        if sample and not link:
+            indices = direct_indices(space, sample, outputs, names, runs.nfev, remarks)
         else:
-            options: dict[str, Any] = {
-                "n": n,
-                "second_order": pairs,
-                "rng": generator,
-                "remarks": remarks,
-            }
-            indices = emulated_indices(space, factors, runs.values, outputs, names, **options)
+            values = runs.values
+            if sample:
+                values, outputs, n = sample.base(values), sample.base(outputs), BASE_SIZE
+                remarks.notes[-1] += (
+                    f" Where fun works its inputs are dependent: {link}. Saltelli's sample cannot "
+                    "allow for that, so an emulator was fitted without the failures."
+                )
+            options: dict[str, Any] = {"second_order": pairs, "rng": generator, "remarks": remarks}
+            indices = emulated_indices(space, factors, values, outputs, names, n=n, **options)
+            indices = replace(indices, nfev=runs.nfev)
         remarks.warn()
         return warn_if_unranked(indices)
 

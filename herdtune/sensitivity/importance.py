@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import qmc
 
 from herdtune._checks import as_generator
 from herdtune._typing import BoolArray, FloatArray, Seed
 from herdtune.sensitivity.candidates import score_column, scored_candidates, search_space
 from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.remarks import Remarks
 from herdtune.sensitivity.runs import distinct_rows
-from herdtune.sensitivity.sample import Sample, warn_if_unranked
+from herdtune.sensitivity.sample import Factors, Sample, warn_if_unranked
 from herdtune.sensitivity.score_model import draw_processes
 from herdtune.space.dimensions import Real
 from herdtune.space.nested import NestedSpace
@@ -66,7 +66,8 @@ def parameter_importance(
     Warns
     -----
     UserWarning
-        If the model's cross-validated R² is below 0.5, or `n` is too small.
+        If the model's cross-validated R² is below 0.5, `n` is too small, or a score cannot be
+        told from the ``error_score`` of a failure.
 
     Examples
     --------
@@ -82,11 +83,16 @@ def parameter_importance(
     """
     space, generator = search_space(search), as_generator(rng)
     column = score_column(search, metric)
-    values, scores, notes = scored_candidates(search.cv_results_, column, space, top)
+    remarks = Remarks()
+    values, scores = scored_candidates(search, column, space, top, remarks)
+    remarks.warn()
+    notes = remarks.notes
     # Sample the unit cube itself, so that it can be mapped onto a part of the space.
     cube = Space([Real(0, int(dimension.size > 1)) for dimension in space.dimensions])
-    sample = Sample(cube, n, second_order, generator, _labels(space))
-    shares = _independent(space, sample, generator)[:, space.free]
+    sample = Sample(cube, n, second_order, generator, Factors(cube, _labels(space)))
+    names = [(space.names or [])[column] for column in space.free]
+    # A parameter keeps its share from one branch to another.
+    shares = sample.values[:, space.free[[names.index(name) for name in names]]]
     points = space.from_unit(shares) if top is None else _spanned(space, values, shares)
     features, unordered = _features(space, values)
     r2 = _cross_validate(features, scores, unordered, generator)
@@ -133,22 +139,6 @@ def _labels(space: Space) -> Sequence[Any]:
         if len(choices) == len(space.branches):
             return [name, *names[1:]]
     return ["(branch)", *names[1:]]
-
-
-def _independent(space: Space, sample: Sample, rng: np.random.Generator) -> FloatArray:
-    """Let the columns of one parameter vary apart. The sample gives them all one share."""
-    later = np.flatnonzero(np.diff(getattr(space, "owners", [0])) == 0) + 1
-    if not len(later):
-        return sample.values
-    blocks = sample.values.reshape(sample.n, sample.step, -1).copy()
-    # With the columns of the sample itself skipped, these are further axes of a Sobol sequence.
-    fresh = qmc.Sobol(2 * (blocks.shape[2] + len(later)), rng=rng)
-    a, b = np.hsplit(
-        fresh.random_base2((sample.n - 1).bit_length())[: sample.n, -2 * len(later) :], 2
-    )
-    own = blocks[..., later]
-    blocks[..., later] = np.where(own == own[:, :1], a[:, None], b[:, None])
-    return blocks.reshape(sample.values.shape)
 
 
 def _spanned(space: Space, values: FloatArray, shares: FloatArray) -> FloatArray:

@@ -15,7 +15,7 @@ from herdtune.space.space import Space
 
 
 class WithTails(Distribution):
-    """A continuous distribution with the heavy tails that a search would cut off."""
+    """A distribution with the heavy tails that a search would cut off."""
 
     @cached_property
     def _shares(self) -> FloatArray:
@@ -61,6 +61,6 @@ def _distribution(entry: Any) -> Dimension:
     if hasattr(listed := getattr(entry, "dist", entry), "xk"):  # rv_discrete(values=...)
         return Weighted((listed.xk + (median - listed.ppf(0.5))).tolist(), listed.pk)
     [dimension] = read_space({"x": entry}, None).dimensions
-    if isinstance(dimension, Distribution) and not dimension.discrete:
+    if isinstance(dimension, Distribution):
         return WithTails(dimension.frozen)
     return dimension

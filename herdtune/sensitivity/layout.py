@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.stats import f as fisher
-from scipy.stats import rankdata
 
 from herdtune._typing import FloatArray, IntArray
 from herdtune.sensitivity.remarks import Remarks
@@ -18,8 +16,6 @@ NEAR = 0.1
 BARE_RANGE, BARE_BOX = 0.25, 0.4
 #: The box is covered where a point is as near as it mostly would be among so many random ones.
 RANDOM_POINTS = 100
-#: Inputs are dependent if the others explain this share of one, and chance is this unlikely to.
-DEPENDENT, SIGNIFICANT = 0.25, 1e-5
 _PROBES = 512
 
 
@@ -51,16 +47,11 @@ def check_layout(
     rng: np.random.Generator,
     remarks: Remarks,
 ) -> None:
-    """Warn if the points cover little of the space, or if their variables depend on each other."""
+    """Warn if the points cover little of the space."""
     if lack := _uncovered(space, names, positions, rng):
         remarks.caution(
             f"The points cover little of the inputs' ranges: {lack}. The emulator can only guess "
             "at the rest, and its R² does not show how well. Narrow the bounds, or add points."
-        )
-    if link := _dependence(names, positions):
-        remarks.caution(
-            f"The inputs are strongly dependent in these points: {link}. Sobol indices are for "
-            "independent inputs, and the emulator may credit one with the effect of another."
         )
 
 
@@ -78,33 +69,3 @@ def _uncovered(
     usual = np.quantile(cdist(probes, random).min(axis=1), 0.9)
     share = np.mean(cdist(probes, positions).min(axis=1) > usual + 1e-9)
     return f"{share:.0%} of the box is far from all of them" if share > BARE_BOX else None
-
-
-def _dependence(names: Sequence[Any], positions: FloatArray) -> str | None:
-    """Regress each variable's ranks on the others' ranks, with and without their squares."""
-    count, dim = positions.shape
-    ranks = (rankdata(positions, axis=0) - (count + 1) / 2) / count
-    terms = np.stack([ranks, ranks**2 - (ranks**2).mean(axis=0)], axis=2)
-    sizes = np.linalg.norm(terms, axis=0)
-    terms /= np.where(sizes > 1e-9, sizes, np.inf)
-    products = np.einsum("nia,njb->iajb", terms, terms, optimize=True)
-    found = []
-    for axis in range(dim * (dim > 1)):
-        with_others = np.where(np.arange(dim)[:, None] == axis, 0, products[axis, 0])
-        partner = int((with_others**2).sum(axis=1).argmax())
-        for others in ([partner], np.delete(np.arange(dim), axis)):
-            size, link = 2 * len(others), with_others[others].ravel()
-            if count < 2 * size:
-                continue
-            among = products[others][:, :, others].reshape(size, size)
-            share = min(float(link @ np.linalg.solve(among + 1e-9 * np.eye(size), link)), 1 - 1e-12)
-            chance = fisher.sf(
-                share / (1 - share) * (count - size - 1) / size, size, count - size - 1
-            )
-            share = 1 - (1 - share) * (count - 1) / (count - size - 1)
-            if share > DEPENDENT and chance < SIGNIFICANT:
-                found.append((share, axis, partner))
-    if not found:
-        return None
-    share, axis, partner = max(found)
-    return f"the others, above all {names[partner]!r}, explain {share:.0%} of {names[axis]!r}"

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from herdtune._typing import FloatArray
+from herdtune._typing import FloatArray, IntArray
+from herdtune.models.cholesky import Cholesky
 from herdtune.sensitivity.basis import Basis
 
 #: Normal priors, as (mean, standard deviation), of each variable's settings. They are the logs of
@@ -84,7 +84,7 @@ class Process:
         """Find two variables whose first functions' product explains more than chance would."""
         self._use(settings)
         factor = self._factorised(self._covariance(features)[0])
-        weights = lapack.dpotrs(factor, targets, lower=True)[0]
+        weights = factor.solve(targets)
         leading = np.hstack([own[:, :2] for own in features])
         owners = np.repeat(np.arange(len(features)), [min(own.shape[1], 2) for own in features])
         pairs = np.argwhere(owners[:, None] < owners)
@@ -93,7 +93,7 @@ class Process:
         links = np.abs(leading.T @ (weights[:, None] * leading))[*pairs.T]
         tried = np.argsort(-links)[: len(targets)]
         products = leading[:, pairs[tried]].prod(axis=2)
-        variances = (lapack.dtrtrs(factor, products, lower=True)[0] ** 2).sum(axis=0)
+        variances = (factor.whiten(products) ** 2).sum(axis=0)
         scores = links[tried] ** 2 / (variances + 1e-300)  # By chance each is chi-squared.
         if scores.max() < 2 * np.log(len(pairs)) + 2:
             return None
@@ -103,7 +103,7 @@ class Process:
         """Condition on some points, with the settings as they are."""
         self._use(self._settings)
         covariance, _ = self._covariance(features)
-        self._weights = lapack.dpotrs(self._factorised(covariance), targets, lower=True)[0]
+        self._weights = self._factorised(covariance).solve(targets)
         self._known = [(own * s).T for own, s in zip(features, self._spectra, strict=True)]
 
     def predict(self, features: list[FloatArray]) -> FloatArray:
@@ -111,20 +111,26 @@ class Process:
         mains, terms = self._parts(features)
         return mains.sum(axis=0) + terms.prod(axis=0) @ (self._product * self._weights)
 
-    def predict_crossed(self, a: list[FloatArray], b: list[FloatArray], both: bool) -> FloatArray:
+    def predict_crossed(
+        self, a: list[FloatArray], b: list[FloatArray], both: bool, groups: Sequence[IntArray]
+    ) -> FloatArray:
         """Return the expected outputs of Saltelli's sample, shaped (base row, place).
 
-        The places are a, then a with each variable in turn from b, the reverse if `both`, and b.
-        Changing one term of the product at a time saves a factor of the number of variables.
+        The places are a, then a with each group of variables in turn from b, the reverse if `both`,
+        and b. Changing only a group's terms of the product saves a factor of their number.
         """
         weights, sides = self._product * self._weights, []
         parts = self._parts(a), self._parts(b)
         for side, ((mains, terms), (new_mains, new_terms)) in enumerate([parts, parts[::-1]]):
             main, product = mains.sum(axis=0), terms.prod(axis=0)
             sides.append([main + product @ weights])
-            for i in range(len(mains) if both or not side else 0):
-                changed = product / terms[i] * new_terms[i]
-                sides[-1].append(main - mains[i] + new_mains[i] + changed @ weights)
+            for group in groups if both or not side else ():
+                changed = product
+                for i in group:
+                    changed = changed / terms[i] * new_terms[i]
+                sides[-1].append(
+                    main + (new_mains[group] - mains[group]).sum(axis=0) + changed @ weights
+                )
         return np.column_stack([*sides[0], *sides[1][1:], sides[1][0]])
 
     def _parts(self, features: list[FloatArray]) -> tuple[FloatArray, FloatArray]:
@@ -164,15 +170,9 @@ class Process:
                 terms.append(term)
         return covariance + product, product
 
-    def _factorised(self, covariance: FloatArray) -> FloatArray:
-        """Add the noise, or more if rounding errors outweigh it, and return Cholesky's factor."""
-        variances = covariance.diagonal().copy()
-        for jitter in JITTER * 100.0 ** np.arange(5):
-            np.fill_diagonal(covariance, variances * (1 + jitter) + self._noise)
-            factor, failed = lapack.dpotrf(covariance, lower=True)
-            if not failed:
-                break
-        return factor
+    def _factorised(self, covariance: FloatArray) -> Cholesky:
+        np.fill_diagonal(covariance, covariance.diagonal() * (1 + JITTER) + self._noise)
+        return Cholesky(covariance)
 
     def _loss(
         self, settings: FloatArray, features: list[FloatArray], targets: FloatArray
@@ -182,11 +182,9 @@ class Process:
         terms: list[FloatArray] = []
         covariance, product = self._covariance(features, terms)
         factor = self._factorised(covariance)
-        inverse = lapack.dpotri(factor, lower=True)[0]
-        inverse += np.tril(inverse, -1).T
-        weights = inverse @ targets
-        loss = targets @ weights / 2 + np.log(factor.diagonal()).sum()  # Eq. 5.8
-        slope = np.ascontiguousarray(inverse - np.outer(weights, weights)) / 2  # Eq. 5.9
+        weights = factor.solve(targets)
+        loss = targets @ weights / 2 + factor.half_log_determinant  # Eq. 5.8
+        slope = factor.slope(weights)
         product *= slope
 
         gradient, by_kinked = [], 0.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from herdtune._checks import as_count, as_flag
 from herdtune._typing import FloatArray
+from herdtune.sensitivity.groups import grouped
 from herdtune.sensitivity.indices import SobolIndices
 from herdtune.sensitivity.remarks import no_variance
 from herdtune.space.space import Space
@@ -20,11 +21,17 @@ RESAMPLED = 2**21
 class Factors:
     """The names of a space's factors, and which of them vary. SALib hears only of those.
 
-    `labels` has a name for each column, if not its own. Columns of one name are one factor.
+    `labels` has a name for each column, if not its own. Columns of one name are one factor, and so
+    are those of one of the `groups`.
     """
 
-    def __init__(self, space: Space, labels: Sequence[Any] | None = None) -> None:
+    def __init__(
+        self, space: Space, labels: Sequence[Any] | None = None, groups: Any = None
+    ) -> None:
         labels = labels or space.names or [f"x{i}" for i in range(len(space.dimensions))]
+        #: The name of each coordinate, whatever group it is in.
+        self.inputs = [labels[column] for column in space.free.tolist()]
+        labels = grouped(space, labels, groups)
         self.names = list(dict.fromkeys(labels))
         factors = [self.names.index(labels[column]) for column in space.free.tolist()]
         if not factors:
@@ -71,27 +78,35 @@ class Sample:
         n: int,
         second_order: bool,
         rng: np.random.Generator,
-        labels: Sequence[Any] | None = None,
+        factors: Factors | None = None,
     ) -> None:
-        from SALib.sample import sobol
-
         self.n, self.pairs = as_count("n", n, 2), as_flag("second_order", second_order)
-        self.factors = Factors(space, labels)
+        self.factors = factors or Factors(space)
         # SALib takes a seed of 0 to mean the global random state.
         sample_seed, self._bootstrap_seed = rng.integers(1, 2**32, size=2).tolist()
+        blocks = self._blocks(sample_seed)
+        self.step = blocks.shape[1]
+        self.values = space.decode(space.from_unit(blocks.reshape(-1, space.dim)))
+
+    def _blocks(self, seed: int) -> FloatArray:
+        """Return points of the unit cube, shaped (base row, place, coordinate)."""
+        from SALib.sample import sobol
+
+        # SALib numbers groups as it meets them.
+        order = np.argsort(self.factors.axes, kind="stable")
+        groups = [f"group {axis}" for axis in self.factors.axes[order]]
+        problem = _problem(len(order)) | {"names": order.tolist(), "groups": groups}
         # It warns unless the size is a power of two, so cut the sample from one that is.
         drawn = 1 << (self.n - 1).bit_length()
-        shares = sobol.sample(
-            self._problem(), drawn, calc_second_order=self.pairs, seed=sample_seed
-        )
-        self.step = len(shares) // drawn
-        self.values = space.decode(space.from_unit(shares[: self.step * self.n, self.factors.axes]))
+        shares = sobol.sample(problem, drawn, calc_second_order=self.pairs, seed=seed)
+        blocks = shares.reshape(drawn, -1, len(order))[: self.n, :, np.argsort(order)]
+        if len(self.factors.varying) == 1:  # It takes one group for none.
+            return blocks[:, [0, -1, 0, -1] if self.pairs else [0, -1, -1]]
+        return blocks
 
-    def _problem(self) -> dict[str, Any]:
-        count = len(self.factors.varying)
-        # An array, because SALib 1.5.1 passes the names to a pandas function that refuses lists.
-        names = np.arange(count).astype(str)
-        return {"num_vars": count, "names": names, "bounds": [[0, 1]] * count}
+    def base(self, rows: Any) -> Any:
+        """Return, of an array with an entry for each row, those of the independent points."""
+        return np.concatenate([rows[:: self.step], rows[self.step - 1 :: self.step]])
 
     def analyse(
         self, outputs: FloatArray, nfev: int, notes: Sequence[str] = (), resamples: int = 100
@@ -110,7 +125,7 @@ class Sample:
         with np.errstate(all="ignore"):
             rounds = [
                 sobol.analyze(
-                    self._problem(),
+                    _problem(len(self.factors.varying)),
                     outputs,
                     num_resamples=at_once,
                     calc_second_order=self.pairs,
@@ -126,6 +141,11 @@ class Sample:
         return SobolIndices(
             names=self.factors.names, n=len(base), nfev=nfev, notes=tuple(notes), **indices
         )
+
+
+def _problem(count: int) -> dict[str, Any]:
+    # An array, because SALib 1.5.1 passes the names to a pandas function that refuses lists.
+    return {"num_vars": count, "names": np.arange(count).astype(str), "bounds": [[0, 1]] * count}
 
 
 def estimate(outputs: FloatArray, count: int) -> dict[str, FloatArray]:

@@ -15,9 +15,9 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.models.cholesky import Cholesky
 from herdtune.sensitivity.layout import farthest_first
 
 #: The prior chance that a feature has an effect.
@@ -81,8 +81,8 @@ class ScoreProcess:
         """Return the scores to be expected at `features`, given those of the `known` rows."""
         rows = farthest_first(known, MOST_KNOWN)[0]
         known, targets = known[rows], self._targets(scores[rows])
-        factor, level, residuals, _ = self._solve(self.kernel(known, known), targets)
-        weights = lapack.dtrtrs(factor, residuals, lower=1, trans=1)[0]
+        factor, level, _, _ = self._solve(self.kernel(known, known), targets)
+        weights = factor.solve(targets - level)
         blocks = np.array_split(features, len(features) // 1000 + 1)
         means = np.concatenate([self.kernel(block, known) @ weights for block in blocks])
         # No score is expected beyond those that were seen.
@@ -102,20 +102,20 @@ class ScoreProcess:
         factor, _, residuals, precision = self._solve(kernel, targets)
         misfit = (len(scores) - 1) * math.log(residuals @ residuals + 1e-300) + math.log(precision)
         # The last term is the change of variables, which makes different offsets comparable.
-        return -misfit / 2 - np.log(factor.diagonal()).sum() - targets.sum()
+        return -misfit / 2 - factor.half_log_determinant - targets.sum()
 
     def _targets(self, scores: FloatArray) -> FloatArray:
         return np.log(1 - scores + math.exp(self.log_offset))
 
     def _solve(
         self, kernel: FloatArray, targets: FloatArray
-    ) -> tuple[FloatArray, float, FloatArray, float]:
+    ) -> tuple[Cholesky, float, FloatArray, float]:
         """Return the Cholesky factor, the mean, the whitened residuals and the mean's precision."""
         covariance = kernel.copy()
         covariance.flat[:: len(targets) + 1] += math.exp(self.log_noise) + _JITTER
-        factor = lapack.dpotrf(covariance, lower=1)[0]
+        factor = Cholesky(covariance)
         columns = np.column_stack([np.ones(len(targets)), targets])
-        ones, whitened = lapack.dtrtrs(factor, columns, lower=1)[0].T
+        ones, whitened = factor.whiten(columns).T
         level = ones @ whitened / (ones @ ones)
         return factor, level, whitened - level * ones, ones @ ones
 

@@ -125,7 +125,7 @@ def test_the_gradient_and_the_shortcut_of_the_process():
     assert_allclose(process._loss(start, known, targets)[1], slopes, atol=1e-3)
 
     process.learn(known, targets)
-    crossed = process.predict_crossed(a, b, both=True)
+    crossed = process.predict_crossed(a, b, True, np.arange(3)[:, None])
     assert_array_equal(crossed.shape, (20, 8))
     for place, features in {0: a, 2: [a[0], b[1], a[2]], 5: [b[0], a[1], b[2]], 7: b}.items():
         assert_allclose(crossed[:, place], process.predict(features))
