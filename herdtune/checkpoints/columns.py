@@ -105,4 +105,4 @@ def shown_value(column: Column, value: float) -> Any:
     """Return a stored value as a table shows it."""
     if column["kind"] == "categorical":
         return column["choices"][int(value)]
-    return int(value) if column["kind"] == "integer" else value
+    return int(value) if column["kind"] == "integer" and value % 1 == 0 else value

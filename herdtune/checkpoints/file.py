@@ -10,7 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FORMAT_VERSION = 2
+#: The newest format, and that of a file in which no record has `NOTES`.
+FORMAT_VERSION, PLAIN_VERSION = 3, 2
+#: The key under which a record says which experiment of an `Optimizer` it belongs to.
+NOTES = "experiment"
 APPLICATION_ID = int.from_bytes(b"herd", "big")
 #: How long to wait for another program's lock on the file, and how often to try again, in seconds.
 LOCK_WAIT, LOCK_RETRY = 30, 0.01
@@ -54,6 +57,16 @@ def results(
 def is_ask(record: str) -> bool:
     """Tell whether a record only notes that its point was handed out."""
     return '"asked"' in record and json.loads(record).get("asked") is True
+
+
+def notes_of(record: str) -> dict[str, Any]:
+    """Return what an `Optimizer` has noted in a record."""
+    return json.loads(record).get(NOTES, {}) if f'"{NOTES}"' in record else {}
+
+
+def corrected(entries: list[Entry]) -> set[int]:
+    """Return the ids of the results that a later one has corrected."""
+    return {notes_of(entry.record).get("corrects", 0) for entry in entries} - {0}
 
 
 def as_path(checkpoint: Any) -> Path:
@@ -147,18 +160,20 @@ class CheckpointFile:
         with self._writing():
             for statement in () if self.version else _SCHEMA:
                 self._db.execute(statement)
-            if self.version != FORMAT_VERSION:
-                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            if self.version < PLAIN_VERSION:
+                self._db.execute(f"PRAGMA user_version = {PLAIN_VERSION}")
             self._db.executemany(
                 "INSERT OR REPLACE INTO meta VALUES (?, ?, ?)", [(*r, _crc(*r)) for r in rows]
             )
-        self.version = FORMAT_VERSION
+        self.version = max(self.version, PLAIN_VERSION)
         self._start_log()
 
-    def append(self, entries: list[Entry], stored: int) -> None:
-        """Add evaluations after the `stored` ones."""
+    def append(self, entries: list[Entry], stored: int, noted: bool = False) -> None:
+        """Add evaluations after the `stored` ones. Those that are `noted` need format 3."""
         rows = [(number, *entry) for number, entry in enumerate(entries, stored + 1)]
         with self._writing():
+            if noted and self.version < FORMAT_VERSION:
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._db.executemany(
                 "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?)", [(*r, _crc(*r)) for r in rows]
             )

@@ -21,7 +21,15 @@ from herdtune._checks import warn
 from herdtune._typing import FloatArray, Seed
 from herdtune.checkpoints import version1
 from herdtune.checkpoints.columns import Column, describe_space, label_of
-from herdtune.checkpoints.file import CheckpointFile, Entry, as_path, is_ask, sections
+from herdtune.checkpoints.file import (
+    CheckpointFile,
+    Entry,
+    as_path,
+    corrected,
+    is_ask,
+    notes_of,
+    sections,
+)
 from herdtune.checkpoints.identity import Identity, list_some
 from herdtune.checkpoints.lock import exclusive
 from herdtune.checkpoints.outline import digest, outline
@@ -36,9 +44,14 @@ def as_point(values: FloatArray) -> bytes:
 
 
 class Journal:
-    """The evaluations in a checkpoint. Get one from `open_journal`, then call `begin`."""
+    """The evaluations in a checkpoint. Get one from `open_journal`, then call `begin`.
 
-    def __init__(self, file: CheckpointFile, space: Space, problem: Problem) -> None:
+    With the `measured` twin of the space, it also holds those that lie outside or between steps.
+    """
+
+    def __init__(
+        self, file: CheckpointFile, space: Space, problem: Problem, measured: Space | None = None
+    ) -> None:
         self._file, self._n_variables = file, len(space.dimensions)
         self.path = file.path
         self._meta, entries = file.read()
@@ -46,10 +59,10 @@ class Journal:
         self._records: dict[bytes, dict[int, str]] = {}
         #: The id of each candidate's first evaluation.
         self._first_ids: dict[bytes, int] = {}
-        #: The ids and entries that were found in the present space, asks among them.
-        self._found: list[tuple[int, Entry]] = []
+        #: Each entry, asks among them, with its point in the present space if it has one.
+        self._found: list[tuple[bytes | None, int, str]] = []
         self._columns = self._admit(space, problem)
-        self._load(entries, space, problem)
+        self._load(entries, measured or space, problem, measured is not None)
         self._unclaimed = dict.fromkeys(self._records)
         self._inherited: list[bytes] = []
         self._next_look = 1
@@ -108,29 +121,28 @@ class Journal:
             self._file.write_meta(changed)
             self._meta |= copy.deepcopy(changed)
 
-    def _load(self, entries: list[Entry], space: Space, problem: Problem) -> None:
-        """Keep the stored evaluations that lie in the present space."""
+    def _load(self, entries: list[Entry], space: Space, problem: Problem, wide: bool) -> None:
+        """Keep the stored evaluations that stand, and that lie in the present space."""
+        withdrawn = corrected(entries)
         for columns, numbered in sections(self._meta["spaces"], entries):
             translate = None
             if columns != self._columns:
                 translate = Translation(columns, self._columns, space, problem.counts_and_shares)
             for number, (stored, fold, record) in numbered:
-                if (point := translate(stored) if translate else stored) is None:
-                    continue
-                self._found.append((number, Entry(point, fold, record)))
-                if not is_ask(record):
+                point = translate(stored) if translate else stored
+                if not (wide or translate) and "outside" in notes_of(record):
+                    point = None
+                self._found.append((point, fold, record))
+                if not (point is None or is_ask(record) or number in withdrawn):
                     self._records.setdefault(point, {})[fold] = record
                     self._first_ids.setdefault(point, number)
 
-    def events(self) -> Iterator[tuple[FloatArray, str | None, bool]]:
-        """Yield in order what `begin` found: values, record (None for an ask), and if inherited."""
-        last = {entry[:2]: number for number, entry in self._found if not is_ask(entry.record)}
-        for number, (point, fold, record) in self._found:
-            answered_by, kept = last.get((point, fold), 0), fold in self._records.get(point, ())
-            ask = is_ask(record)
-            if (kept or answered_by < number) if ask else (kept and answered_by == number):
-                inherited = number <= self._meta["run"]["after"]
-                yield self._values([point])[0], None if ask else record, inherited
+    def events(self) -> Iterator[tuple[FloatArray | None, int, str, bool, bool]]:
+        """Yield each entry's values, fold and record, whether it is inherited, and if it stands."""
+        for number, (point, fold, record) in enumerate(self._found, 1):
+            stands = self._records.get(point or b"", {}).get(fold) is record
+            values = None if point is None else self._values([point])[0]
+            yield values, fold, record, number <= self._meta["run"]["after"], stands
 
     def records(self) -> Iterator[Any]:
         """Yield the records of the stored evaluations in the present space."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from herdtune._named import read_named, spread
 from herdtune.checkpoints.columns import Column, active_columns, selectors, shown_value
-from herdtune.checkpoints.file import CheckpointFile, as_path, results
+from herdtune.checkpoints.file import NOTES, CheckpointFile, as_path, corrected, results
 from herdtune.checkpoints.version1 import stored_spaces
 
 #: The keys of a record that hold what the function returned.
@@ -37,7 +37,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
         ``fun`` repeats the latest run's objective. `pareto_herd` gives its named outputs, or
         ``fun0``, ``fun1``, ... From `HerdSearchCV`: a row for each fit, with ``candidate``,
         ``param_<name>``, ``fold``, the scores and the times. If any evaluation failed, ``error``
-        says why, and ``failure`` marks a "timeout", a "crash" or the "scorer".
+        says why, and ``failure`` marks a "timeout", a "crash" or the "scorer". If a sheet has
+        corrected a result, both are there, and ``superseded`` is True for the earlier.
 
     Examples
     --------
@@ -58,19 +59,20 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
     if not meta:
         return pd.DataFrame()
     is_search = meta["problem"]["door"] == "HerdSearchCV"
-    spaces = stored_spaces(meta)
+    spaces, withdrawn = stored_spaces(meta), corrected(entries)
     numbers: dict[Any, int] = {}
     rows: list[Any] = []
     #: The columns that hold what the function returned, in order.
     returned: dict[str, None] = {}
     for columns, numbered in results(spaces, entries):
         options = selectors(columns)
-        for _, (point, fold, record) in numbered:
+        for id, (point, fold, record) in numbered:
             values = np.frombuffer(point, "<f8").tolist()
             active = active_columns(columns, options, values).items()
             variables = {name: shown_value(columns[c], values[c]) for name, c in active}
             stored = json.loads(record)
-            outcome = _flat(stored)
+            stored.pop(NOTES, None)
+            outcome = _flat(stored) | ({"superseded": id in withdrawn} if withdrawn else {})
             if is_search:
                 params = {f"param_{name}": value for name, value in variables.items()}
                 key = frozenset((name, _key(columns[c], values[c])) for name, c in active)

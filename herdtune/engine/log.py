@@ -21,27 +21,30 @@ class Log:
         #: How many evaluations there have been, forgotten ones included.
         self.total = 0
         self._stack = stack
-        self._none = np.empty((0, n_variables)), np.empty((0, 1))
-        self._blocks: deque[tuple[FloatArray, FloatArray]] = deque()
+        self._none = np.empty((0, n_variables)), np.empty((0, 1)), False
+        self._blocks: deque[tuple[FloatArray, FloatArray, bool]] = deque()
         self._held, self._capacity = 0, min(MOST_EVALUATIONS, MOST_NUMBERS // max(n_variables, 1))
 
-    def add(self, values: FloatArray, rows: FloatArray) -> None:
-        """Remember the rows of the first of some candidates."""
+    def add(self, values: FloatArray, rows: FloatArray, outside: bool = False) -> None:
+        """Remember the rows of the first of some candidates, which may lie `outside` the space."""
         count = len(rows)
-        self._blocks.append((values[:count].copy(), rows.copy()))
+        self._blocks.append((values[:count].copy(), rows.copy(), outside))
         self.total += count
         self._held += count
         while self._held - len(self._blocks[0][1]) >= self._capacity:
             self._held -= len(self._blocks.popleft()[1])
 
-    def since(self, total: int = 0) -> tuple[FloatArray, FloatArray]:
-        """Return the values and rows, oldest first, of all after the first `total` evaluations."""
+    def since(self, total: int = 0, outside: bool = True) -> tuple[FloatArray, FloatArray]:
+        """Return the values and rows, oldest first, of all after the first `total` evaluations.
+
+        Earlier data may lie `outside` the bounds or the steps, where `Space.encode` would move it.
+        """
         wanted, found, blocks = min(self.total - total, self._capacity), 0, [self._none]
         for block in reversed(self._blocks):
             if found >= wanted:
                 break
-            blocks.append(block)
+            blocks += [block] if outside or not block[2] else []
             found += len(block[1])
-        values, rows = zip(*reversed(blocks), strict=True)
+        values, rows, _ = zip(*reversed(blocks), strict=True)
         first = max(found - wanted, 0)
         return np.vstack(values)[first:], self._stack(list(rows))[first:]

@@ -191,6 +191,11 @@ class Run:
         """Wait for the evaluations of `ticket.points`, and close the ticket."""
         return self._batch(ticket.points, self._scheduler.collect(ticket))
 
+    def observe(self, values: FloatArray, rows: FloatArray, charged: bool) -> None:
+        """Log results from outside the space. Models may use them, but none is ever the best."""
+        self.log.add(values, self.archive.widen(rows), outside=True)
+        self.budget.nfev += len(rows) * charged
+
     def screen(self, points: FloatArray) -> FloatArray:
         """Return rows that hold the guards' values and NaN elsewhere, at no cost in budget."""
         return self.archive.widen(self.evaluator.screen(self.space.decode(self.space.clip(points))))

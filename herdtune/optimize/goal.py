@@ -40,7 +40,9 @@ class Goal:
         if objective is None:
             return cls(maximize=maximize)
         if not isinstance(objective, str):
-            hint = " For several objectives use pareto_herd." * isinstance(objective, list | tuple)
+            hint = " For several, use objectives= in pareto_herd or Optimizer." * isinstance(
+                objective, list | tuple
+            )
             raise TypeError(f"objective must be the name of an output; got {objective!r}.{hint}")
         return cls("named", (objective,), maximize)
 

@@ -3,6 +3,7 @@
 import contextvars
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,7 @@ class Guards:
     The outputs of functions are remembered for a while, so that each is called once at a point.
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, as_user: Callable[..., Any] | None = None) -> None:
         self._space, self._constraints = objective.space, objective.constraints
         self._linear = [c for c in self._constraints if c.linear]
         self._guards = [c for c in self._constraints if c.enforced.any()]
@@ -45,7 +46,7 @@ class Guards:
         self.first_error = ""
         self._memory: dict[bytes, list[FloatArray | None]] = {}
         self._capacity = Cache.capacity(len(self._space.dimensions))
-        self._as_user = contextvars.copy_context().run
+        self._as_user = as_user or contextvars.copy_context().run
 
     def admit(self, values: FloatArray, eq_tol: float) -> BoolArray:
         """Tell at which candidates every guard and linear equality holds."""

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from herdtune._checks import is_number
-from herdtune._typing import BoolArray, FloatArray
+from herdtune._typing import FloatArray
 from herdtune.space.dimensions import Categorical, Dimension
 from herdtune.space.nested import NestedSpace
 from herdtune.space.space import Space
-from herdtune.tables.cells import is_blank, number_in
+from herdtune.tables.cells import is_blank, number_in, unescaped
 from herdtune.tables.labels import folded, in_order, items_of, lacking, locate, trimmed
 
 #: Rounding may move a number by this share of its range, or further if it leaves so many digits.
@@ -81,11 +81,16 @@ def _choice(cell: Any, dimension: Categorical) -> Any:
     return cell
 
 
+def spelling(choice: Any) -> str:
+    """Return a choice as text. A function or class goes by its name, the same in any process."""
+    return str(getattr(choice, "__name__", choice))
+
+
 def choice_in(cell: Any, dimension: Categorical) -> float | None:
     """Return the value of the one choice that a cell spells, if there is one."""
     with suppress(ValueError):
         return dimension.value_of(cell)
-    spellings: list[Callable[[Any], Any]] = [str, trimmed, folded, _as_retyped]
+    spellings: list[Callable[[Any], Any]] = [spelling, str, trimmed, folded, _as_retyped]
     for form in [is_blank] if is_blank(cell) else spellings:
         alike = [i for i, choice in enumerate(dimension.choices) if form(choice) == form(cell)]
         if alike:
@@ -95,7 +100,7 @@ def choice_in(cell: Any, dimension: Categorical) -> float | None:
 
 def _as_retyped(cell: Any) -> Any:
     """Return what a spreadsheet makes of text such as 007, or of a flag in another language."""
-    cell = number_in(cell)
+    cell = number_in(unescaped(cell.strip()) if isinstance(cell, str) else cell)
     return cell if is_number(cell) else _FLAGS.get(folded(cell), folded(cell))
 
 
@@ -107,37 +112,13 @@ def _number(cell: Any) -> Any:
     return cell
 
 
-def _digits(number: float) -> tuple[int, int]:
+def digits(number: float) -> tuple[int, int]:
     """Return how many significant digits a number shows, and the power of ten of the last."""
-    _, digits, exponent = Decimal(repr(float(number))).normalize().as_tuple()
-    return len(digits), int(exponent)
+    _, shown, exponent = Decimal(repr(float(number))).normalize().as_tuple()
+    return len(shown), int(exponent)
 
 
 def _rounds_to(exact: float, shown: float, extent: float) -> bool:
-    count, last = _digits(shown)
+    count, last = digits(shown)
     error = abs(exact - shown) - SINGLE_PRECISION * abs(exact)
     return error <= 10.0**last / 2 and (count >= ENOUGH_DIGITS or error <= MAX_SHIFT * extent)
-
-
-def originals(values: FloatArray, candidates: FloatArray, space: Space) -> list[int]:
-    """Return the places of the candidates of which `values` may be a rounded copy, likeliest first.
-
-    An exact copy comes first. Among candidates that round to the same numbers, the order is kept.
-    """
-    columns = space.free[space.continuous]
-    same: BoolArray = (candidates == values) | (np.isnan(candidates) & np.isnan(values))
-    shown = values[columns]
-    counts, lasts = np.array([_digits(v) for v in np.nan_to_num(shown)]).reshape(-1, 2).T
-    errors = np.abs(candidates[:, columns] - shown) - SINGLE_PRECISION * np.abs(shown)
-    point = space.to_unit(space.encode(values[None]))[:, space.continuous]
-    shifts = np.abs(space.to_unit(space.encode(candidates))[:, space.continuous] - point)
-    # A number that was rounded past its bound has been put back on it, and shows other digits.
-    fits = (errors <= 10.0**lasts / 2) & (counts >= ENOUGH_DIGITS)
-    fits |= ((errors <= 10.0**lasts / 2) | (point % 1 == 0)) & (shifts <= MAX_SHIFT)
-    possible = same.copy()
-    possible[:, columns] |= fits
-    # 0.5 beside 0.1234 is likely to mean 0.5000.
-    finest = np.maximum(lasts.min(initial=0), lasts + counts - counts.max(initial=0))
-    loose = (errors > 10.0**finest / 2).any(axis=1)
-    order = np.lexsort([loose * shifts.max(axis=1, initial=0), ~same.all(axis=1)])
-    return [place for place in order.tolist() if possible[place].all()]

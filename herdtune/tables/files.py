@@ -146,6 +146,16 @@ def _shown(computed: Any, typed: Any) -> Any:
     return typed.value if computed.value is None and computed.data_type == "n" else computed.value
 
 
+def check_writable(path: Path) -> None:
+    """Raise the errors of `write_rows` that can be foreseen."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist.")
+    if path.suffix.lower() in (".xls", ".xlsm", ".ods"):
+        raise ValueError(f"Cannot write {path}: name a .csv or an .xlsx file.")
+    if path.suffix.lower() == ".xlsx":
+        _openpyxl()
+
+
 def write_rows(path: Path, rows: Iterable[Sequence[Any]]) -> None:
     """Write text, numbers and None as CSV, or as xlsx by the suffix: whole, or not at all."""
     data = _as_workbook(rows) if path.suffix.lower() == ".xlsx" else _as_csv(rows)

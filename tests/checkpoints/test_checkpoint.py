@@ -143,8 +143,8 @@ def test_a_damaged_file_is_refused(damage, finished):
 
 
 def test_a_newer_format_is_refused(finished):
-    execute(finished, "PRAGMA user_version = 3")
-    refused(finished, ValueError, "format version 3.*Upgrade")
+    execute(finished, "PRAGMA user_version = 4")
+    refused(finished, ValueError, "format version 4.*Upgrade")
 
 
 def test_during_a_run_the_file_can_be_read_but_not_written(path):

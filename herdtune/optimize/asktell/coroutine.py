@@ -4,7 +4,9 @@ import contextvars
 import os
 import threading
 from collections.abc import Callable
+from functools import partial
 from queue import SimpleQueue
+from typing import Any
 
 
 class _Cancelled(BaseException):
@@ -18,8 +20,10 @@ class Coroutine:
     """
 
     def __init__(self) -> None:
-        self._orders: SimpleQueue[bool] = SimpleQueue()
-        self._answers: SimpleQueue[BaseException | None] = SimpleQueue()
+        #: To the function: what it waits for, as a value and an error. None cancels it.
+        self._orders: SimpleQueue[tuple[Any, BaseException | None] | None] = SimpleQueue()
+        #: From it: a call to make, the error that ended it, or None for a pause or its return.
+        self._answers: SimpleQueue[Callable[[], Any] | BaseException | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
         self._process = os.getpid()
         self._running = self._ended = False
@@ -39,24 +43,40 @@ class Coroutine:
             )
             self._thread.start()
         else:
-            self._orders.put(True)
-        error = self._answers.get()
+            self._orders.put((None, None))
+        while isinstance(answer := self._answers.get(), partial):
+            try:
+                self._orders.put((answer(), None))
+            except BaseException as error:
+                self._orders.put((None, error))
         self._running = False
         if self._ended:
             self._thread.join()
-        if error is not None:
-            raise error
+        if isinstance(answer, BaseException):
+            raise answer
 
     def pause(self) -> None:
         """From within the function, let `resume` return, and wait for its next call."""
         self._answers.put(None)
-        if not self._orders.get():
-            self._orders.put(False)
+        self._wait()
+
+    def call_outside(self, function: Callable[..., Any], *args: Any) -> Any:
+        """From within the function, have the thread that waits in `resume` make a call."""
+        self._answers.put(partial(function, *args))
+        return self._wait()
+
+    def _wait(self) -> Any:
+        if (order := self._orders.get()) is None:
+            self._orders.put(None)
             raise _Cancelled
+        value, error = order
+        if error is not None:
+            raise error
+        return value
 
     def cancel(self) -> None:
         """End the function where it has paused, or else where it next pauses."""
-        self._orders.put(False)
+        self._orders.put(None)
         thread = self._thread
         if thread and not (self._running or self.forked or thread is threading.current_thread()):
             thread.join()

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.optimize.guards import Guards
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome
 from herdtune.optimize.reading import OutcomeEvaluator
@@ -20,13 +22,16 @@ class Slot:
 
 
 class ToldEvaluator(OutcomeEvaluator):
-    """Calls `pause` for as long as a result is missing.
+    """Calls `pause` for as long as a result is missing, and guards through `as_user`.
 
     It is also the run's `Store`, which offers it the results that it did not ask for.
     """
 
-    def __init__(self, objective: Objective, pause: Callable[[], None]) -> None:
+    def __init__(
+        self, objective: Objective, pause: Callable[[], None], as_user: Callable[..., Any]
+    ) -> None:
         super().__init__(objective)
+        self.guards = Guards(objective, as_user)
         self._pause, self._n_variables = pause, len(objective.space.dimensions)
         #: Each array that has been submitted and not delivered, and its slots, by its identity.
         self._jobs: dict[int, tuple[FloatArray, list[Slot]]] = {}

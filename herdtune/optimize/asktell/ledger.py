@@ -1,39 +1,26 @@
 """The record of what has been asked and told, from which the search can be made again."""
 
 import copy
+import itertools
 import json
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from herdtune._typing import FloatArray
-from herdtune.checkpoints.file import LOCK_WAIT, CheckpointFile, Entry, as_path
+from herdtune.checkpoints.file import LOCK_WAIT, NOTES, CheckpointFile, Entry, as_path
 from herdtune.checkpoints.journal import Journal, as_point
 from herdtune.checkpoints.lock import exclusive
+from herdtune.optimize.asktell.experiments import Event, Experiments
 from herdtune.optimize.outcome import Outcome
 from herdtune.optimize.rows import Rows
 from herdtune.optimize.setup import Setup
 from herdtune.optimize.stored import stored_outcome
+from herdtune.space.measured import as_measured
 
-_ASKED = json.dumps({"asked": True})
-
-
-class Event(NamedTuple):
-    """A point that was handed out, or one whose result came in."""
-
-    values: FloatArray
-    #: The result as a checkpoint stores it; None for a point that was handed out.
-    record: str | None
-    #: Whether it happened under other settings, before the present search began.
-    inherited: bool = False
-
-    @property
-    def key(self) -> tuple[bytes, str | None, bool]:
-        """All that it says, in a form that can be compared."""
-        return self.values.tobytes(), self.record, self.inherited
+# Pickled optimizers look for Event in this module.
+__all__ = ["Event", "Ledger"]
 
 
 class Ledger:
@@ -43,15 +30,24 @@ class Ledger:
     """
 
     def __init__(self, setup: Setup, checkpoint: Any) -> None:
-        self._setup = setup
-        self._path = None if checkpoint is None else as_path(checkpoint)
+        path = None if checkpoint is None else as_path(checkpoint)
+        self.__setstate__({"_setup": setup, "_path": path, "events": []})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_setup": self.setup, "_path": self._path, "events": list(self.experiments.events)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.setup: Setup = state["_setup"]
+        self._path = state["_path"]
+        #: The space in which results are recorded.
+        self.measured = as_measured(self.setup.space)
         self._file: CheckpointFile | None = None
         #: The file's number of entries and its settings, as last seen.
         self._stamp: tuple[int, Any] | None = None
         #: Goes up whenever the events are replaced by ones that do not continue them.
         self.edition = 0
-        self.events: list[Event] = []
-        self._load([])
+        self._rows: Rows
+        self._load(state["events"])
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -59,7 +55,7 @@ class Ledger:
         if self._path is None:
             yield
             return
-        if self.events and not self._path.exists():
+        if self.experiments.events and not self._path.exists():
             raise FileNotFoundError(
                 f"The checkpoint {self._path} has gone. Put it back, or make a new Optimizer."
             )
@@ -74,79 +70,72 @@ class Ledger:
             finally:
                 self._file = None
 
-    def snapshot(self) -> "Ledger":
-        """Return a copy that later events do not change."""
-        twin = copy.copy(self)
-        twin.events, twin.told, twin.pending = (
-            list(self.events),
-            list(self.told),
-            list(self.pending),
-        )
-        twin._repeats, twin._rows = self._repeats.copy(), copy.copy(self._rows)
-        return twin
-
     def outcome(self, event: Event) -> Outcome:
         """Return the outcome that was told."""
-        return stored_outcome(json.loads(event.record or ""), self._setup.objective)
+        return stored_outcome(json.loads(event.record or ""), self.setup.objective)
 
-    def add_asks(self, points: Sequence[FloatArray]) -> None:
-        """Note that points have been handed out."""
-        taken, folds = Counter(values.tobytes() for values in self.pending), []
-        for key in (values.tobytes() for values in points):
-            folds.append(self._repeats[key] + taken[key])
-            taken[key] += 1
-        self._add([Event(values, None) for values in points], folds)
-
-    def add_result(self, values: FloatArray, record: str) -> None:
-        """Note a result, unless it does not fit the earlier ones."""
-        event = Event(values, record)
-        self._rows(self.outcome(event))
-        self._add([event], [self._repeats[values.tobytes()]])
-
-    def _add(self, events: list[Event], folds: list[int]) -> None:
-        stamp, self._stamp = self._stamp, None  # If this is cut short, the file is read again.
-        if self._file is not None and stamp is not None:
-            pairs = zip(events, folds, strict=True)
-            entries = [Entry(as_point(e.values), fold, e.record or _ASKED) for e, fold in pairs]
-            self._file.append(entries, stamp[0])
-            stamp = stamp[0] + len(entries), stamp[1]
+    def add(self, events: Sequence[Event]) -> None:
+        """Note all of some events, or none. Those without an id open a new experiment."""
+        rows: Rows = copy.copy(self._rows)
         for event in events:
-            self._note(event)
-        self._stamp = stamp
+            if event.record is not None:
+                rows(self.outcome(event))  # It refuses a result that does not fit earlier ones.
+        events = self._numbered(events)
+        stamp, self._stamp = self._stamp, None  # If this is cut short, the file is read again.
+        if self._file is not None and stamp is not None and events:
+            self._file.append([_entry(event) for event in events], stamp[0], noted=True)
+            stamp = stamp[0] + len(events), stamp[1]
+        for event in events:
+            self.experiments.add(event)
+        self._stamp, self._rows = stamp, rows
+
+    def _numbered(self, events: Sequence[Event]) -> list[Event]:
+        """Give each event an id, and each result the first fold that is free at its point."""
+        new_ids = itertools.count(self.experiments.last_id + 1)
+        taken: dict[bytes, set[int]] = {}
+        numbered = []
+        for event in events:
+            id, key, fold = event.notes.get("id") or next(new_ids), event.values.tobytes(), 0
+            if event.record is not None:
+                if key not in taken:
+                    results = (e.result for e in self.experiments.at(event.values) if e.id != id)
+                    taken[key] = {r.fold for r in results if r and r.values.tobytes() == key}
+                fold = next(fold for fold in itertools.count() if fold not in taken[key])
+                taken[key].add(fold)
+            numbered.append(event._replace(notes=event.notes | {"id": id}, fold=fold))
+        return numbered
 
     def _reload(self, file: CheckpointFile) -> None:
-        setup = self._setup
-        journal, before = Journal(file, setup.space, setup.problem()), setup.generator
+        setup, old = self.setup, self.experiments.events
+        journal = Journal(file, setup.space, setup.problem(), self.measured)
+        before = setup.generator
         setup.begin(journal)
-        events = [Event(*entry) for entry in journal.events()]
-        continued = [e.key for e in events[: len(self.events)]] == [e.key for e in self.events]
+        events = [_event(*stored) for stored in journal.events()]
+        continued = [event.key for event in events[: len(old)]] == [event.key for event in old]
         if not (continued and _same_state(before, setup.generator)):
             self.edition += 1
         self._load(events)
 
     def _load(self, events: list[Event]) -> None:
-        self.events = []
-        #: The results, and the points that are handed out and have none yet, oldest first.
-        self.told: list[Event] = []
-        self.pending: list[FloatArray] = []
-        self._repeats: Counter[bytes] = Counter()
-        self._rows = Rows(self._setup.objective)
+        self.experiments = Experiments(self.measured)
+        self._rows = Rows(self.setup.objective)
         for event in events:
-            self._note(event)
-            if event.record is not None:
-                self._rows(self.outcome(event))
+            self.experiments.add(event)
+        for experiment in self.experiments.told():
+            assert experiment.result is not None
+            self._rows(self.outcome(experiment.result))
 
-    def _note(self, event: Event) -> None:
-        self.events.append(event)
-        if event.record is None:
-            self.pending.append(event.values)
-            return
-        self.told.append(event)
-        self._repeats[key := event.values.tobytes()] += 1
-        for place, values in enumerate(self.pending):
-            if values.tobytes() == key:
-                del self.pending[place]
-                break
+
+def _entry(event: Event) -> Entry:
+    record = {"asked": True} if event.record is None else json.loads(event.record)
+    return Entry(as_point(event.values), event.fold, json.dumps(record | {NOTES: event.notes}))
+
+
+def _event(values: Any, fold: int, text: str, inherited: bool, usable: bool) -> Event:
+    record = json.loads(text)
+    notes = record.pop(NOTES, {})
+    result = None if record.get("asked") is True else json.dumps(record)
+    return Event(values, result, inherited, notes, fold, usable)
 
 
 def _same_state(one: np.random.Generator, other: np.random.Generator) -> bool:

@@ -4,24 +4,31 @@ import copy
 import os
 import threading
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import Any, Literal, overload
 
 from scipy.optimize import OptimizeResult
 
 from herdtune._checks import as_count
 from herdtune._keywords import explain_keywords
-from herdtune._typing import Seed
+from herdtune._typing import FloatArray, Seed
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
 from herdtune.engine.stopping import Status
-from herdtune.optimize.asktell.ledger import Ledger
+from herdtune.optimize.asktell.layout import Layout, Row
+from herdtune.optimize.asktell.ledger import Event, Ledger
+from herdtune.optimize.asktell.records import warn_of_outsiders
 from herdtune.optimize.asktell.search import SteppedSearch
+from herdtune.optimize.asktell.sheets import Reading, rows_text, rows_to_write
 from herdtune.optimize.asktell.telling import identify
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.minimize import SCIPY_KEYWORDS
 from herdtune.optimize.setup import Setup
 from herdtune.space.tables import values_of_row
+from herdtune.tables.files import check_writable, write_rows
+from herdtune.tables.reader import as_file
 
 _YOURS = "You run the evaluations; concurrency says how many you can run at once."
 _KEYWORDS = SCIPY_KEYWORDS | {
@@ -31,12 +38,11 @@ _KEYWORDS = SCIPY_KEYWORDS | {
     "timeout": "Tell None for an evaluation that you give up.",
     "maxtime": "Stop asking when your time is up; optimizer.result is always there.",
     "budget": "Use maxfev.",
-    "objectives": "Optimizer has one objective. For several, use pareto_herd.",
 }
 
 
 class Optimizer:
-    """The search of `minimize_herd`, for evaluations that you run yourself.
+    """The search of `minimize_herd` or `pareto_herd`, for evaluations that you run yourself.
 
     The same arguments, seed and values give the same result as there, in whichever order the
     values are told. It may be shared between threads, copied and pickled.
@@ -51,8 +57,11 @@ class Optimizer:
     checkpoint : str or path, optional
         A file that keeps every ask and tell. Another `Optimizer` with the same arguments, in any
         process, carries on from it.
+    objectives : list of str, optional
+        Two or more of the outputs that you tell. `result` is then their front, as `pareto_herd`
+        gives it, and `maximize` may have a flag for each.
     constraints : constraint or list of constraints, optional
-        A `Limit` applies to the outputs that you tell. Functions are called in this process.
+        A `Limit` applies to the outputs that you tell. Functions are called in your thread.
     on_error : {"raise", "skip"}
         What an exception from a constraint's function does.
     **others
@@ -77,7 +86,8 @@ class Optimizer:
         concurrency: int = 1,
         checkpoint: str | os.PathLike[str] | None = None,
         objective: str | None = None,
-        maximize: bool = False,
+        objectives: Sequence[str] | None = None,
+        maximize: bool | Sequence[bool] = False,
         method: str | type[Algorithm] = "auto",
         options: Mapping[str, Any] | None = None,
         pop_size: int | None = None,
@@ -98,7 +108,15 @@ class Optimizer:
         self._maxfev = as_count("maxfev", maxfev)
         if isinstance(concurrency, str):
             raise ValueError("concurrency must be a number: how many evaluations you run at once.")
-        self._setup = setup = Setup(Goal.single(objective, maximize), given)
+        if objectives is None:
+            goal = Goal.single(objective, maximize)
+        elif objective is None and target is None:
+            goal = Goal.several(objectives, maximize)
+        else:
+            raise ValueError(
+                "objective and target are for one goal; leave them out with objectives."
+            )
+        self._setup = setup = Setup(goal, given)
         shared, setup.generator = setup.generator, copy.deepcopy(setup.generator)
         shared.random()  # so that the next user of the caller's generator gets another search
         self._ledger = Ledger(setup, checkpoint)
@@ -108,7 +126,7 @@ class Optimizer:
 
     def __getstate__(self) -> dict[str, Any]:
         with self._lock:
-            ledger = self._ledger.snapshot()
+            ledger = copy.copy(self._ledger)
         return {"_maxfev": self._maxfev, "_setup": self._setup, "_ledger": ledger}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -118,7 +136,7 @@ class Optimizer:
         self._end_search: Callable[[], Any] | None = None
 
     def __repr__(self) -> str:
-        told, pending = len(self._ledger.told), len(self._ledger.pending)
+        told, pending = self._n_told, len(self._pending)
         return f"<Optimizer: {told} of {self._maxfev} results told, {pending} pending>"
 
     @overload
@@ -141,8 +159,7 @@ class Optimizer:
             self._refreshed()  # The long part of the work is done while the file is free.
             with self._ledger.current():
                 points = self._caught_up().proposals(min(count, self._room()))
-                if points:
-                    self._ledger.add_asks(points)
+                self._ledger.add([Event(values, None) for values in points])
             if n is None and not points:
                 raise RuntimeError(self._why_none())
         designs = [self._setup.space.present(values) for values in points]
@@ -154,32 +171,85 @@ class Optimizer:
         Parameters
         ----------
         x : array, dict or Series
-            A point that `ask` gave, perhaps rounded or as a row of a table, or any other point
-            within the bounds.
+            A point that `ask` gave, perhaps rounded or as a row of a table, or any other point.
+            One between the steps or outside the bounds informs the search, but is never the answer.
         value : float, mapping or None
             The objective, the named outputs, or None for an evaluation that failed.
+
+        Raises
+        ------
+        ValueError
+            If `x` is a rounded copy of several points, or has another result already.
         """
-        setup, ledger = self._setup, self._ledger
-        values = values_of_row(x, setup.space, "x")
+        ledger = self._ledger
+        values = values_of_row(x, ledger.measured, "x")
         with self._lock, ledger.current():
-            if (found := identify(values, value, ledger, setup)) is not None:
-                ledger.add_result(*found)
+            if (event := identify(values, value, ledger)) is not None:
+                warn_of_outsiders({"x": event}, ledger)
+                ledger.add([event])
+
+    def write_sheet(self, path: str | os.PathLike[str], n: int | None = None) -> None:
+        """Ask until `n` points are pending, and write all that are to a file, to be filled in.
+
+        Parameters
+        ----------
+        path : str or path
+            A CSV file or, by its suffix, an xlsx file. It has the columns ``id``, the variables,
+            and an empty one for each objective and limited output, or else ``value``.
+        n : int, optional
+            By default `concurrency`.
+
+        Raises
+        ------
+        FileExistsError
+            If the file has results that `read_sheet` has not read, or is not such a sheet.
+        """
+        ledger, file = self._ledger, as_file(path)
+        count = (self._setup.concurrency or 1) if n is None else as_count("n", n, 0)
+        layout = Layout(ledger.measured, self._setup.goal)
+        layout.check_choices()
+        check_writable(file)
+        with self._lock:
+            self._refreshed()
+            with ledger.current():
+                self._rows_to_replace(file, layout)  # A refusal must leave nothing asked.
+                self._top_up(count)
+                write_rows(file, rows_to_write(layout, ledger, self._rows_to_replace(file, layout)))
+
+    def read_sheet(self, path: str | os.PathLike[str]) -> int:
+        """Tell the filled rows of a sheet, and return how many of them were new.
+
+        A blank result stays pending, and "failed" is a failure. Settings are recorded as they
+        stand. A row without an id is an experiment of your own. A changed row corrects the earlier
+        one, with a warning.
+
+        Raises
+        ------
+        ValueError
+            For a row that cannot be read, which it names. Nothing has been recorded then.
+        """
+        ledger, file = self._ledger, as_file(path)
+        with self._lock, ledger.current():
+            reading = Reading(file, Layout(ledger.measured, self._setup.goal), ledger)
+            reading.warn()
+            ledger.add(events := reading.in_order())
+        return sum("corrects" not in event.notes for event in events)
 
     @property
     def pending(self) -> list[Any]:
         """The points that have been handed out and not told, oldest first."""
         with self._lock, self._ledger.current():
-            return [self._setup.space.present(values) for values in self._ledger.pending]
+            return [self._setup.space.present(values) for values in self._pending.values()]
 
     @property
     def done(self) -> bool:
         """Whether there is nothing more to ask or to tell."""
         with self._lock:
-            return self._status(self._refreshed()) != Status.RUNNING and not self._ledger.pending
+            return self._status(self._refreshed()) != Status.RUNNING and not self._pending
 
     @property
     def result(self) -> OptimizeResult:
-        """The result so far, as `minimize_herd` gives it. Until a value is told, ``x`` is None."""
+        """The result so far, as `minimize_herd` gives it, or `pareto_herd` with `objectives`."""
         with self._lock:
             search = self._refreshed()
             return search.result(self._status(search))
@@ -191,23 +261,67 @@ class Optimizer:
             if end is not None:
                 end()
 
+    @property
+    def _pending(self) -> dict[int, FloatArray]:
+        return self._ledger.experiments.pending
+
+    @property
+    def _n_told(self) -> int:
+        return self._ledger.experiments.n_told
+
     def _room(self) -> int:
-        return self._maxfev - len(self._ledger.told) - len(self._ledger.pending)
+        return self._maxfev - self._n_told - len(self._pending)
+
+    def _top_up(self, count: int) -> None:
+        """Hand out points until `count` are pending, or no search has any to offer."""
+        ledger = self._ledger
+        while (wanted := min(count - len(self._pending), self._room())) > 0:
+            search, notes = self._caught_up(), {}
+            too_narrow = count > search.concurrency and len(search.proposals(wanted)) < wanted
+            points = [] if too_narrow else search.proposals(wanted)
+            if not points and search.status is None:
+                # A second search fills the gap. It takes over if the first has too small batches.
+                notes = {"concurrency": count} if too_narrow else {}
+                with closing(SteppedSearch(ledger, max(count, search.concurrency))) as second:
+                    second.catch_up()
+                    points = second.apart_from_pending(wanted)
+            if not points:
+                return
+            ledger.add([Event(v, None, notes={} if i else notes) for i, v in enumerate(points)])
+
+    def _rows_to_replace(self, file: Path, layout: Layout) -> list[Row]:
+        """Return the rows of a sheet that is about to be overwritten, if nothing would be lost."""
+        if not (file.exists() and file.stat().st_size):
+            return []
+        try:
+            reading = Reading(file, layout, self._ledger)
+        except ValueError as error:
+            raise FileExistsError(
+                f"{file} may hold results that have not been read, so it is not overwritten. Mend "
+                f"it, or name another file. {error}"
+            ) from None
+        if unread := reading.unread():
+            raise FileExistsError(
+                f"In {file}, {rows_text(unread)} results that have not been read. Call read_sheet "
+                "first, or name another file."
+            )
+        return reading.rows
 
     def _status(self, search: SteppedSearch) -> Status:
         if search.status is not None:
             return search.status
-        return Status.MAXFEV if len(self._ledger.told) >= self._maxfev else Status.RUNNING
+        return Status.MAXFEV if self._n_told >= self._maxfev else Status.RUNNING
 
     def _why_none(self) -> str:
-        if count := len(self._ledger.pending):
+        if count := len(self._pending):
             return (
                 f"No new point can be proposed until pending ones are told; there are {count}. "
                 "optimizer.pending lists them. Tell None for any that will never have a result. "
-                "A point that was told too coarsely rounded counts as another, and stays pending."
+                "A point stays pending if it was told so coarsely rounded that it looked like "
+                "another."
             )
         reason = self._status(self._caught_up()).message
-        return f"The search is over, after {len(self._ledger.told)} results. {reason}"
+        return f"The search is over, after {self._n_told} results. {reason}"
 
     def _refreshed(self) -> SteppedSearch:
         with self._ledger.current():
@@ -218,7 +332,7 @@ class Optimizer:
         """Return the search, at the point where it waits for results."""
         if self._search is None or self._search.outdated:
             self.close()
-            self._search = SteppedSearch(self._setup, self._ledger)
+            self._search = SteppedSearch(self._ledger)
             self._end_search = weakref.finalize(self, self._search.close)
         try:
             self._search.catch_up()

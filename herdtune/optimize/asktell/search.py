@@ -1,17 +1,20 @@
-"""The search of `minimize_herd`, run as far as a ledger's results take it."""
+"""The search of `minimize_herd` or `pareto_herd`, run as far as a ledger's results take it."""
 
 import copy
 from collections import Counter
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from herdtune._typing import FloatArray
 from herdtune.engine.stopping import Status
 from herdtune.optimize.asktell.coroutine import Coroutine
 from herdtune.optimize.asktell.evaluator import ToldEvaluator
+from herdtune.optimize.asktell.experiments import Experiment
 from herdtune.optimize.asktell.ledger import Ledger
+from herdtune.optimize.pareto import FrontReport
 from herdtune.optimize.results import Report
-from herdtune.optimize.setup import Setup
+from herdtune.space.measured import out_of_space
 
 
 class SteppedSearch:
@@ -19,39 +22,56 @@ class SteppedSearch:
 
     The results from before the first point was handed out seed it, as a checkpoint's do. After each
     later result it goes on as far as it can, so that an unasked one always finds it in one place.
+
+    A run cannot take back a result, or give up a point that it waits for. So a correction or an
+    edit *restarts* the search, with all results so far as its seed. With `concurrency`, this is
+    a search that restarts now.
     """
 
-    def __init__(self, setup: Setup, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, concurrency: int = 0) -> None:
+        setup, experiments = copy.copy(ledger.setup), ledger.experiments
         self._ledger, self._edition = ledger, ledger.edition
-        self._coroutine = Coroutine()
-        self.close = self._coroutine.cancel
-        self._evaluator = evaluator = ToldEvaluator(setup.objective, self._coroutine.pause)
-        self._report = Report(setup.goal, setup.noisy)
+        self._restart = len(experiments.events) if concurrency else experiments.restart
+        if (concurrency := concurrency or experiments.concurrency) > 1:
+            setup.concurrency = concurrency
+        self.concurrency = setup.concurrency or 1
+        self._coroutine = coroutine = Coroutine()
+        self.close = coroutine.cancel
+        self._evaluator = ToldEvaluator(setup.objective, coroutine.pause, coroutine.call_outside)
+        several = len(setup.goal.names) > 1
+        self._report = (FrontReport if several else Report)(setup.goal, setup.noisy)
         # The set-up must stay fit for another search, and a method keeps its state in itself.
-        self._plan, self._starts = copy.deepcopy(setup.plan), setup.starts
-        self._run = setup.new_run(evaluator, (), evaluator, copy.deepcopy(setup.generator))
+        plan, generator = copy.deepcopy((setup.plan, setup.generator))
+        self._search, self._starts = plan.for_front if several else plan, setup.starts
+        if self._restart:  # It must not propose again what has been handed out.
+            generator = np.random.default_rng([int(generator.integers(2**63)), self._restart])
+            self._starts = self._unused(setup.starts)
+        self._run = setup.new_run(self._evaluator, (), self._evaluator, generator)
         #: Why the run ended, once it has.
         self.status: Status | None = None
+        #: The settings that were run for a point of the search, where a sheet has rounded them.
+        self._as_run: dict[bytes, FloatArray] = {}
         self._read = 0
         self._started = self._has_asked = False
 
     @property
     def outdated(self) -> bool:
         """Whether the ledger now calls for a search that starts otherwise."""
-        if self._edition != self._ledger.edition or self._coroutine.forked:
+        ledger, experiments = self._ledger, self._ledger.experiments
+        if (self._edition, self._restart) != (ledger.edition, experiments.restart):
             return True
-        first = self._ledger.events[self._read : self._read + 1]
-        return bool(first) and not self._has_asked and first[0].record is not None
+        first = experiments.events[self._read : self._read + 1]
+        seeds = bool(first) and not self._has_asked and first[0].record is not None
+        return seeds or self._coroutine.forked
 
     def catch_up(self) -> None:
         """Read the new events."""
-        for event in self._ledger.events[self._read :]:
-            if event.record is not None:
-                outcome = self._ledger.outcome(event)
-                self._evaluator.take(event.values, outcome)
-                if self._report.kept is not None:
-                    self._report.kept.note(event.values[None], outcome)
-            elif not event.inherited:
+        experiments = self._ledger.experiments
+        for place in range(self._read, len(experiments.events)):
+            event, experiment = experiments.events[place], experiments.owners[place]
+            if event is experiment.result:
+                self._take(experiment)
+            elif event.record is None and not event.inherited and place >= self._restart:
                 self._has_asked = True
             self._read += 1
             if self._has_asked:
@@ -60,7 +80,7 @@ class SteppedSearch:
 
     def proposals(self, count: int) -> list[FloatArray]:
         """Return up to `count` of the points that the run wants and that are not handed out."""
-        out = Counter(values.tobytes() for values in self._ledger.pending)
+        out = Counter(values.tobytes() for values in self._ledger.experiments.pending.values())
         found: list[FloatArray] = []
         for slot in self._evaluator.wanted:
             if len(found) >= count:
@@ -70,10 +90,49 @@ class SteppedSearch:
                 found.append(slot.values)
         return found
 
+    def apart_from_pending(self, count: int) -> list[FloatArray]:
+        """Return proposals, less those nearest to the pending points that the run is unaware of."""
+        space, pending = self._run.space, list(self._ledger.experiments.pending.values())
+        found = self.proposals(count + len(pending))
+        for other in pending[: max(len(found) - count, 0)]:
+            here, *positions = space.to_unit(space.encode(np.array([other, *found])))
+            del found[int(np.linalg.norm(positions - here, axis=1).argmin())]
+        return found
+
     def result(self, status: Status) -> OptimizeResult:
-        """Return the result, with all that has been told."""
+        """Return the result, with all that has been told, at the settings that were run."""
         run = self._run.preview(self._evaluator.undelivered())
-        return self._report.final(run, self._evaluator, status)
+        archive, as_run = run.archive, self._as_run
+        if (best := archive.best) is not None:
+            archive.best = best._replace(values=as_run.get(best.values.tobytes(), best.values))
+        if len(front := archive.front):
+            front.values = np.array([as_run.get(row.tobytes(), row) for row in front.values])
+        result = self._report.final(run, self._evaluator, status)
+        if best is None and run.log.total:
+            result.message = f"No result lies within the bounds and on the steps. {status.message}"
+        return result
+
+    def _take(self, experiment: Experiment) -> None:
+        assert experiment.result is not None
+        values, outcome = experiment.values, self._ledger.outcome(experiment.result)
+        if self._is_outside(values):
+            self._run.observe(values[None], self._evaluator.rows_of(outcome), experiment.counts)
+            return
+        if self._report.kept is not None:
+            self._report.kept.note(values[None], outcome)
+        point = values if self._is_outside(experiment.point) else experiment.point
+        self._as_run[point.tobytes()] = values
+        self._evaluator.take(point, outcome)
+
+    def _is_outside(self, values: FloatArray) -> bool:
+        return bool(out_of_space(self._ledger.measured, values))
+
+    def _unused(self, starts: FloatArray | None) -> FloatArray | None:
+        """Return those of the user's first points that were not handed out before the restart."""
+        events = self._ledger.experiments.events[: self._restart]
+        used = {event.key[0] for event in events}
+        left = [row for row in (() if starts is None else starts) if row.tobytes() not in used]
+        return np.array(left) if left else None
 
     def _advance(self) -> None:
         if self.status is None and not (self._started and self._evaluator.blocked):
@@ -81,4 +140,4 @@ class SteppedSearch:
             self._coroutine.resume(self._conduct)
 
     def _conduct(self) -> None:
-        self.status = self._run.conduct(self._plan, self._starts)
+        self.status = self._run.conduct(self._search, self._starts)

@@ -1,70 +1,103 @@
-"""Work out which point a told result belongs to, and what is to be stored of it."""
-
-import json
-import math
-from dataclasses import replace
-from typing import Any
+"""Work out which experiment a told point is, from numbers that may have been rounded."""
 
 import numpy as np
 
 from herdtune._typing import FloatArray
-from herdtune.optimize.asktell.ledger import Ledger
-from herdtune.optimize.goal import MISSING
-from herdtune.optimize.guards import Guards
-from herdtune.optimize.objective import Objective
-from herdtune.optimize.setup import Setup
-from herdtune.space.tables import originals
+from herdtune.optimize.asktell.experiments import Experiment
+from herdtune.optimize.asktell.ledger import Event, Ledger
+from herdtune.optimize.asktell.records import has_failed, result_event, same_result, shown
+from herdtune.space.measured import extents, out_of_space
+from herdtune.space.tables import ENOUGH_DIGITS, MAX_SHIFT, SINGLE_PRECISION, digits
+
+#: Single precision needs at most so many digits, and parsers err by this much in double precision.
+SINGLE_DIGITS, PARSING_ERROR = 9, 1e-15
+#: The most candidates that an error names.
+NAMED = 4
 
 
-def identify(
-    values: FloatArray, value: Any, ledger: Ledger, setup: Setup
-) -> tuple[FloatArray, str] | None:
-    """Return the point that `values` stand for, and its record; None if it is known already."""
-    space, objective = setup.space, setup.objective
-    if ledger.pending and (places := originals(values, np.array(ledger.pending), space)):
-        asked = ledger.pending[places[0]]
-        return asked, json.dumps(_record(asked, value, objective))
-    record = _record(values, value, objective)
-    if ledger.told and not setup.noisy:
-        places = originals(values, np.array([event.values for event in ledger.told]), space)
-        alike = [ledger.told[place] for place in places]
-        if any(_said(json.loads(event.record or "")) == _said(record) for event in alike):
-            return None
-        for event in alike:
-            earlier = json.loads(event.record or "")
-            if event.values.tobytes() == values.tobytes() and _has_value(earlier):
-                raise ValueError(
-                    f"The result at {objective.describe(values[None])} has been told already, as "
-                    f"{_said(earlier):.200}, and cannot be changed. If repeated evaluations "
-                    "differ, make the Optimizer with noisy=True."
-                )
-    return values, json.dumps(record)
+def identify(values: FloatArray, value: object, ledger: Ledger) -> Event | None:
+    """Return the event for a told point and value; None if it is known already."""
+    experiments, goal, noisy = ledger.experiments, ledger.setup.goal, ledger.setup.noisy
+    exact = experiments.at(values)
+    if waiting := [each for each in exact if each.result is None]:
+        return result_event(values, value, ledger, id=waiting[0].id)
+    alike, closest = (list(dict.fromkeys(exact + found)) for found in originals(values, ledger))
+    # An experiment of the user's own was told as it was run, so one nearby is another.
+    closest = [each for each in closest if each.asked is not None or each in exact]
+    points = {each.point.tobytes(): each.point for each in closest}
+    waiting = [each for each in closest if each.result is None]
+    event = result_event(next(iter(points.values())) if len(points) == 1 else values, value, ledger)
+
+    for each in alike:
+        if each.result is not None and same_result(each.result, event, goal):
+            repeat = any(np.array_equal(each.point, w.values, equal_nan=True) for w in waiting)
+            if not (noisy and (repeat or each.asked is None)):
+                return None
+    if len(points) > 1:
+        raise _ambiguity(values, closest, ledger)
+    if waiting:
+        return event._replace(notes=event.notes | {"id": waiting[0].id})
+    for each in () if noisy else closest:
+        if each.result is not None and not has_failed(each.result, goal):
+            raise ValueError(
+                f"The result at {_described(each.values, ledger)} has been told already, as "
+                f"{shown(each.result, goal)}. To correct it, use read_sheet on a row with the id "
+                f"{each.id}. If repeated evaluations differ, make the Optimizer with noisy=True."
+            )
+    return event
 
 
-def _record(values: FloatArray, value: Any, objective: Objective) -> dict[str, Any]:
-    """Check a told value as if a function had returned it, and compute the constraints there."""
-    guards, points = Guards(objective), values[None]
-    told = replace(guards.rest, fun=lambda x: math.nan if value is None else value)
-    try:
-        outcome = guards.complete(points, told(points))
-    except (TypeError, ValueError) as mistake:
-        if not str(mistake).startswith("fun must return"):  # A constraint's function is to blame.
-            raise
-        wanted = "one number (named outputs need objective=)"
-        if objective.goal.names:
-            wanted = f"named outputs, such as a dict with the key {objective.goal.names[0]!r}"
-        raise type(mistake)(f"value must be {wanted}, or None; got {value!r:.200}.") from None
-    if (error := outcome.errors.get(0, "")).startswith(MISSING):
-        lack = error.removeprefix(MISSING).replace("fun returned", "The value has", 1)
-        raise ValueError(f"{lack} For an evaluation that failed, tell None.")
-    if value is None:
-        outcome.errors[0] = "None: the evaluation was told as failed"
-    return outcome.records(objective.constraints)[0]
+def originals(values: FloatArray, ledger: Ledger) -> tuple[list[Experiment], list[Experiment]]:
+    """Return the experiments of which `values` may be a rounded copy, and the likeliest of them."""
+    loose, tight = _reaches(values, ledger)
+    if not (loose.any() and (near := ledger.experiments.near(values, loose))):
+        return [], []
+    points = np.array([[each.values, each.point] for each in near])
+    errors = np.where(np.isnan(points) & np.isnan(values), 0.0, np.abs(points - values))
+    alike, closest = (
+        [near[place] for place in np.flatnonzero(np.any((errors <= reach).all(axis=2), 1))]
+        for reach in (loose, tight)
+    )
+    return alike, closest or alike
 
 
-def _said(record: dict[str, Any]) -> str:
-    return json.dumps(record.get("outputs", record.get("fun")), sort_keys=True)
+def _reaches(values: FloatArray, ledger: Ledger) -> tuple[FloatArray, FloatArray]:
+    """Return how far rounding may have moved each number, and how far it is likely to have."""
+    space = ledger.setup.space
+    loose, tight = np.zeros((2, len(values)))
+    off_grid = out_of_space(ledger.measured, values)  # A number on its grid is as it was asked.
+    columns = np.union1d(space.free[space.continuous], off_grid).astype(int)
+    if not len(columns := columns[~np.isnan(values[columns])]):
+        return loose, tight
+    numbers = values[columns]
+    counts, lasts = np.array([digits(number) for number in numbers]).T
+    halves = 10.0**lasts / 2
+    if (short := counts < ENOUGH_DIGITS).any():
+        widths = extents(space, values)[columns]
+        halves[short] = np.minimum(halves, np.where(widths, MAX_SHIFT * widths, 0.5))[short]
+    with np.errstate(over="ignore"):
+        single = (counts <= SINGLE_DIGITS) | (numbers.astype(np.float32) == numbers)
+    loose[columns] = halves + np.where(single, SINGLE_PRECISION, PARSING_ERROR) * np.abs(numbers)
+    # 0.5 beside 0.1234 is likely to mean 0.5000.
+    finest = np.maximum(lasts.min(), lasts + counts - counts.max())
+    tight[columns] = np.minimum(halves, 10.0**finest / 2) + PARSING_ERROR * np.abs(numbers)
+    return loose, tight
 
 
-def _has_value(record: dict[str, Any]) -> bool:
-    return "error" not in record and math.isfinite(record.get("fun", 0.0))
+def _described(values: FloatArray, ledger: Ledger) -> str:
+    x = ledger.measured.present(values)
+    return f"{x.tolist() if isinstance(x, np.ndarray) else x!r:.500}"
+
+
+def _ambiguity(values: FloatArray, candidates: list[Experiment], ledger: Ledger) -> ValueError:
+    goal = ledger.setup.goal
+    lines = [
+        f"\n  id {each.id}, {'told as ' + shown(each.result, goal) if each.result else 'pending'}: "
+        + _described(each.values, ledger)
+        for each in candidates[:NAMED]
+    ]
+    return ValueError(
+        f"x = {_described(values, ledger)} is ambiguous: {len(candidates)} experiments round to "
+        "it. Nothing was recorded. Tell the point with all its digits, or use write_sheet and "
+        f"read_sheet, whose rows have ids. The candidates:{''.join(lines)}"
+    )

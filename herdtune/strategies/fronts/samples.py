@@ -29,7 +29,7 @@ class Samples:
         run, front = self._run, self._run.archive.front
         self.n_objectives = count = run.scorer.n_objectives
         if self._read < run.log.total:
-            values, rows = run.log.since(self._read)
+            values, rows = run.log.since(self._read, outside=False)
             self._keep(self.to_unit(values), rows)
             self._read = run.log.total
         #: The front: its members' positions, rows, and objectives scaled by `ideal` and `span`.

@@ -19,7 +19,7 @@ class Samples:
 
     def since(self, total: int = 0) -> tuple[FloatArray, FloatArray]:
         """Return points and rows as `Log.since` does. Equal candidates get equal points."""
-        values, rows = self.run.log.since(total)
+        values, rows = self.run.log.since(total, outside=False)
         return self.run.space.encode(values), rows
 
     def best(self, count: int, margin: FloatArray) -> FloatArray:

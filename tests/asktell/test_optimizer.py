@@ -1,5 +1,6 @@
 """Ask and tell."""
 
+import contextlib
 import copy
 import csv
 import gc
@@ -188,12 +189,26 @@ def test_rows_from_a_spreadsheet_find_their_points(digits, read):
     assert optimizer.result.nfev == 6 and optimizer.result.x in points
 
 
-def test_rounded_points_of_a_descent_are_matched_in_order():
-    optimizer = Optimizer(BOX, maxfev=120, rng=0)
+@pytest.mark.parametrize("first_told", [False, True])
+def test_a_row_that_could_be_two_points_is_refused(first_told):
+    twins = [[0.50001, 1.25], [0.50002, 1.25]]
+    optimizer = Optimizer(BOX, x0=twins, **HERD)
+    optimizer.ask(2)
+    if first_told:
+        optimizer.tell(twins[0], 7.0)
+        optimizer.tell([0.5, 1.25], 7.0)
+    with pytest.raises(ValueError, match=r"(?s)ambiguous.*id 1, .*0\.50001.*id 2, .*0\.50002"):
+        optimizer.tell([0.5, 1.25], 1.0)
+    assert (optimizer.result.nfev, len(optimizer.pending)) == (first_told, 2 - first_told)
+
+
+def test_points_of_a_descent_are_told_apart_by_fifteen_digits():
+    options = {"maxfev": 60, "method": "bsa", "pop_size": 6, "polish": True, "rng": 0}
+    optimizer = Optimizer(BOX, **options)
     while not optimizer.done:
-        for x in optimizer.ask(10):
-            optimizer.tell(x.round(4), rosen(x))
-    assert same(optimizer.result, minimize_herd(rosen, BOX, maxfev=120, rng=0))
+        for x in reversed(optimizer.ask(10)):
+            optimizer.tell([f"{number:.15g}" for number in x], rosen(x))
+    assert same(optimizer.result, minimize_herd(rosen, BOX, **options))
 
 
 def test_a_round_number_nearby_is_another_point():
@@ -218,7 +233,7 @@ def test_telling_twice():
     [
         (None, {"gian": 1}, ValueError, "has no 'gain'. Did you mean 'gian'"),
         (None, 1.0, TypeError, "named outputs"),
-        ([5, 0], {"gain": 1}, ValueError, "outside"),
+        ([np.inf, 0], {"gain": 1}, ValueError, "inf is not a number"),
         (pd.DataFrame([[0, 0], [1, 1]]), {"gain": 1}, ValueError, "a table of 2 rows"),
         (["0,5", 0], {"gain": 1}, ValueError, "'0,5' is not a number"),
     ],
@@ -229,6 +244,53 @@ def test_a_bad_tell_records_nothing(x, value, error, message):
     with pytest.raises(error, match=message):
         optimizer.tell(asked if x is None else x, value)
     assert (optimizer.result.nfev, len(optimizer.pending)) == (0, 1)
+
+
+def test_guards_are_called_in_the_thread_that_asks():
+    threads = []
+    guard = NonlinearConstraint(
+        lambda x: threads.append(threading.get_ident()) or x[0], -1, 2, keep_feasible=True
+    )
+    optimizer = Optimizer(BOX, constraints=guard, **HERD)
+    with ThreadPoolExecutor(1) as pool:
+        points, other = pool.submit(lambda: (optimizer.ask(6), threading.get_ident())).result()
+    assert len(points) == 6 and set(threads) == {other}
+    threads.clear()
+    finish(optimizer)
+    assert set(threads) == {threading.get_ident()}
+
+
+@pytest.mark.parametrize(
+    ("bound", "measured", "beyond"),
+    [
+        (Real(50, 100, step=10), 64, False),
+        (Integer(50, 100), 64.5, False),
+        (Real(50, 100, step=10, shape=2), np.array([64.0, 70.0]), False),
+        ([None, Real(50, 100, step=10)], 64, False),
+        ((50, 100), 100.2, True),
+        (Real(50, 100, log=True), 0, True),
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"noisy": True}, {"method": "bsa", "pop_size": 4}])
+def test_earlier_data_stays_where_it_was_measured(bound, measured, beyond, options, tmp_path):
+    bounds, path = {"heat": bound, "hours": (1, 5)}, tmp_path / "lab.db"
+    optimizer = Optimizer(bounds, maxfev=6, rng=0, checkpoint=path, **options)
+    with pytest.warns(match="outside the bounds") if beyond else contextlib.nullcontext():
+        optimizer.tell({"heat": measured, "hours": 2}, -100.0)
+    assert optimizer.result.x is None and "No result lies within" in optimizer.result.message
+    result = finish(optimizer, lambda x: x["hours"])
+    assert result.nfev == 6 and result.fun > 0
+    assert read_checkpoint(path).iloc[0, 0] == np.ravel(measured)[0]
+    assert minimize_herd(lambda x: x["hours"], bounds, maxfev=6, checkpoint=path).fun > 0
+
+
+def test_results_outlast_a_narrowing_of_the_bounds_and_cost_nothing(tmp_path):
+    wide = Optimizer(BOX, checkpoint=tmp_path / "lab.db", **HERD)
+    wide.tell([2, 2], -5)
+    narrow = Optimizer([(-1, 1)] * 2, checkpoint=tmp_path / "lab.db", **HERD)
+    narrow.tell([2, 2], -5)
+    assert "0 of 18" in repr(narrow) and finish(narrow).fun >= 0
+    assert (wide.result.fun, wide.result.nfev) == (-5, 19)
 
 
 def test_keywords_that_do_not_apply():
