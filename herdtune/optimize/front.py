@@ -45,7 +45,7 @@ class ParetoResult(OptimizeResult):
         """Return a row for each point: its variables, its objectives, and any other outputs."""
         import pandas as pd
 
-        rows = []
+        rows, names = [], dict[str, Any]()
         for place, design in enumerate(self.x):
             results = dict(zip(self.objectives, self.fun[place].tolist(), strict=True))
             others = self.outputs[place] if "outputs" in self else {}
@@ -54,7 +54,10 @@ class ParetoResult(OptimizeResult):
                 design = {f"x{column}": value for column, value in enumerate(design)}
             variables = {f"x_{k}" if k in results else k: v for k, v in spread(design)}
             rows.append(variables | results)
-        return pd.DataFrame(rows) if rows else pd.DataFrame(columns=self.objectives)
+            names |= results
+        table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=self.objectives)
+        table.attrs["outputs"] = list(names)
+        return table
 
     def plot(self, ax: "Axes | None" = None, *, mark: Any = None) -> "Axes":
         """Draw the front, and return the axes.

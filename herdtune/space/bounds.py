@@ -15,7 +15,7 @@ from herdtune._typing import FloatArray
 from herdtune.space.dimensions import Categorical, Dimension, Integer, Real
 from herdtune.space.nested import expand, read_dimension
 from herdtune.space.space import Space
-from herdtune.space.tables import values_of_row
+from herdtune.space.tables import outputs_of, values_of_row
 from herdtune.space.unbounded import Unbounded
 from herdtune.tables.cells import is_blank
 from herdtune.tables.labels import columns_of, flags_in_order, is_series, is_table
@@ -85,7 +85,7 @@ def _starts(x0: Any, points: list[Any], space: Space) -> FloatArray:
         with suppress(ValueError):  # It may be one point whose variables are all sequences.
             return space.values_of(x0, "x0")[None]
     rows = [
-        values_of_row(point, space, f"x0[{place}]")
+        values_of_row(point, space, f"x0[{place}]", outputs_of(x0))
         if is_table(x0) or has_labels(point)
         else space.values_of(point, f"x0[{place}]")
         for place, point in enumerate(points)

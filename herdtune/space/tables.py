@@ -1,7 +1,7 @@
 """Read candidates that come back from a table: rounded, as text, and beside other columns."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -24,16 +24,25 @@ _FLAGS = dict.fromkeys(["true", "wahr", "vrai", "verdadero", "vero", "waar"], 1)
 _FLAGS |= dict.fromkeys(["false", "falsch", "faux", "falso", "onwaar"], 0)
 
 
-def values_of_row(row: Any, space: Space, label: str) -> FloatArray:
-    """Return the values of a sequence, or of a labelled row that may have other columns too."""
+def values_of_row(row: Any, space: Space, label: str, outputs: Collection[str] = ()) -> FloatArray:
+    """Return the values of a sequence, or of a labelled row that may have other columns too.
+
+    Our tables put ``x_`` before the name of a variable that is also among their `outputs`.
+    """
     whole = space.whole if isinstance(space, NestedSpace) else space
     if whole.names is None:
         row = in_order(row, space.row_labels, len(whole.dimensions), label)
         if np.iterable(row) and len(row := list(row)) == len(whole.dimensions):
             row = [_restored(*pair) for pair in zip(row, whole.dimensions, strict=True)]
     elif (items := items_of(row, label)) is not None:
-        row = dict(_variables(items, whole, label))
+        shadowed = {name for name in [*outputs, *outputs_of(row)] if f"x_{name}" in dict(items)}
+        row = dict(_variables([item for item in items if item[0] not in shadowed], whole, label))
     return space.values_of(row, label)
+
+
+def outputs_of(table: Any) -> list[str]:
+    """Return the columns of results in a table from `read_checkpoint` or `to_frame`, or its row."""
+    return list(getattr(table, "attrs", {}).get("outputs", ()))
 
 
 def _variables(items: list[tuple[Any, Any]], whole: Space, label: str) -> Any:
@@ -49,6 +58,8 @@ def _variables(items: list[tuple[Any, Any]], whole: Space, label: str) -> Any:
     for name, dimension, place in zip(names, whole.dimensions, places, strict=True):
         shape = getattr(dimension, "shape", None) or ()
         parts = [f"{name}{list(index)}" for index in np.ndindex(shape)] if shape else [str(name)]
+        if place is not None and _is_beyond(items[place][1], dimension) and cells([f"x_{name}"]):
+            place = None  # It is an output's, in a table that has been through a file.
         if place is not None:
             yield name, _restored(items[place][1], dimension)
         elif found := cells(parts) or cells([f"x_{part}" for part in parts]):
@@ -56,6 +67,11 @@ def _variables(items: list[tuple[Any, Any]], whole: Space, label: str) -> Any:
             yield name, np.reshape(restored, shape) if shape else restored[0]
         elif dimension.size > 1:
             raise lacking(label, name, [key for key, _ in others])
+
+
+def _is_beyond(cell: Any, dimension: Dimension) -> bool:
+    low, high = getattr(dimension, "low", -math.inf), getattr(dimension, "high", math.inf)
+    return is_number(cell) and not low <= cell <= high
 
 
 def _restored(cell: Any, dimension: Dimension) -> Any:

@@ -120,6 +120,18 @@ def test_strange_labels_go_by_position_with_a_warning():
     assert result.x.tolist() == [80, 20, 35]
 
 
+def test_a_variable_is_not_taken_from_an_output_of_its_name():
+    bounds = {"mass": (0, 9), "b": (0, 9)}
+    front = pareto_herd(
+        lambda x: {"mass": 9 - x["mass"], "c": x["b"]}, bounds, objectives=["mass", "c"], maxfev=1
+    )
+    table, optimizer = front.to_frame(), Optimizer(bounds, objective="mass", maxfev=1)
+    optimizer.tell(dict(table.iloc[0]), table.iloc[0])
+    assert minimize_herd(len, bounds, x0=table, maxfev=1).x == optimizer.result.x == front.x[0]
+    unrelated = pd.DataFrame({"x_mass": [1.0], "mass": [2.0], "b": [3.0]})
+    assert minimize_herd(len, bounds, x0=unrelated, maxfev=1).x == {"mass": 2, "b": 3}
+
+
 def test_the_least_and_greatest_of_some_runs_are_bounds():
     runs = pd.DataFrame({"heat": [150, 250, 180], "hours": [3, 1, 2]})
     result = minimize_herd(lambda x: x[1] - x[0], runs.agg(["min", "max"]), maxfev=60, rng=0)

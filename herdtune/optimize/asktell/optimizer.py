@@ -182,7 +182,7 @@ class Optimizer:
             If `x` is a rounded copy of several points, or has another result already.
         """
         ledger = self._ledger
-        values = values_of_row(x, ledger.measured, "x")
+        values = values_of_row(x, ledger.measured, "x", self._setup.goal.needed)
         with self._lock, ledger.current():
             if (event := identify(values, value, ledger)) is not None:
                 warn_of_outsiders({"x": event}, ledger)
