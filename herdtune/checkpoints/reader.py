@@ -34,7 +34,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
         From `minimize_herd`: a row for each evaluation, with its variables (``x0``, ``x1``, ...
         or their names), ``fun``, the constraints' outputs (``constraint0``, or ``constraint0_0``,
         ... for several). Named outputs have a column each, and an array ``t`` has ``t[0]``, ...;
-        ``fun`` repeats the latest run's objective. `pareto_herd` gives its named outputs, or
+        ``fun`` repeats the latest run's objective. Residuals are ``residuals[0]``, ..., and
+        ``fun`` is the sum of their squares. `pareto_herd` gives its named outputs, or
         ``fun0``, ``fun1``, ... From `HerdSearchCV`: a row for each fit, with ``candidate``,
         ``param_<name>``, ``fold``, the scores and the times. If any evaluation failed, ``error``
         says why, and ``failure`` marks a "timeout", a "crash" or the "scorer". If a sheet has
@@ -103,7 +104,10 @@ def _function_table(
         returned.remove("fun")
         del results["fun"]
     objectives = meta.get("objectives", [])
-    if len(objectives) == 1 and "fun" not in results and objectives[0] in results:
+    if meta.get("residuals") and rows:
+        vectors = results[[name for name in returned if name.startswith(f"{objectives[0]}[")]]
+        results["fun"] = (vectors**2).sum(axis=1, min_count=max(vectors.shape[1], 1))
+    elif len(objectives) == 1 and "fun" not in results and objectives[0] in results:
         results.insert(0, "fun", results[objectives[0]])
     elif rows and not returned:
         results.insert(0, "fun", math.nan)

@@ -1,7 +1,7 @@
 """What the user's function returns, and which of that is to be minimised or maximised."""
 
 import math
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -13,7 +13,7 @@ from herdtune._named import Named
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint
 from herdtune.optimize.outcome import Outcome, gather
-from herdtune.optimize.returns import one_output
+from herdtune.optimize.returns import RESIDUALS, one_output
 from herdtune.tables.labels import flags_in_order
 
 #: How the error of a point begins that lacks an output which the run needs.
@@ -32,11 +32,19 @@ class Goal:
     maximize: bool | tuple[bool, ...] = False
     #: The constraints that are a `Limit`.
     limits: tuple[Constraint, ...] = ()
+    #: Whether the objective is an array, whose sum of squares is to be minimised.
+    residuals: bool = False
+    #: Whether the function returns that array alone, which then counts as a named output.
+    bare: bool = False
 
     @classmethod
-    def single(cls, objective: Any, maximize: Any) -> "Goal":
+    def single(cls, objective: Any, maximize: Any, residuals: Any = False) -> "Goal":
         """Return the goal of a run with one objective."""
-        maximize = as_flag("maximize", maximize)
+        maximize, residuals = as_flag("maximize", maximize), as_flag("residuals", residuals)
+        if maximize and residuals:
+            raise ValueError("residuals=True minimises a sum of squares; leave out maximize.")
+        if objective is None and residuals:
+            return cls("named", (RESIDUALS,), residuals=True, bare=True)
         if objective is None:
             return cls(maximize=maximize)
         if not isinstance(objective, str):
@@ -44,7 +52,7 @@ class Goal:
                 objective, list | tuple
             )
             raise TypeError(f"objective must be the name of an output; got {objective!r}.{hint}")
-        return cls("named", (objective,), maximize)
+        return cls("named", (objective,), maximize, residuals=residuals)
 
     @classmethod
     def several(cls, objectives: Any, maximize: Any) -> "Goal":
@@ -64,7 +72,7 @@ class Goal:
     def under(self, constraints: Sequence[Constraint]) -> "Goal":
         """Return this goal with the limits that are among `constraints`."""
         limits = tuple(c for c in constraints if c.output is not None)
-        if limits and self.form != "named":
+        if limits and (self.form != "named" or self.bare):
             keyword = "objectives=[...]" if self.form == "vector" else "objective=..."
             raise ValueError(
                 f"constraints[{limits[0].index}] limits the output {limits[0].output!r}, so fun "
@@ -100,9 +108,27 @@ class Goal:
             value = outputs[name]
             if isinstance(value, str):
                 return f"{MISSING}{name!r} must be a number, but fun returned {value!r} for it."
-            if isinstance(value, np.ndarray) and value.size != 1 and name in self.names:
-                return f"{MISSING}the objective {name!r} must be one number, not {value.shape}."
+            if name in self.names and (misfit := self._misfit(value)):
+                return f"{MISSING}the objective {name!r} must be {misfit}"
         return None
+
+    def _misfit(self, value: Any) -> str | None:
+        """Say what an objective should have been, if it has the wrong shape."""
+        is_array = isinstance(value, np.ndarray)
+        if self.residuals and not (value.size if is_array else not math.isfinite(value)):
+            return f"a vector with residuals=True, not {value!r}. Do not sum the squares yourself."
+        if not self.residuals and is_array and value.size != 1:
+            hint = "To minimise its sum of squares, pass residuals=True."
+            return f"one number, not {value.shape}. {hint}"
+        return None
+
+    def vectors(self, outcome: Outcome) -> Iterator[tuple[int, FloatArray]]:
+        """Yield the place and the residuals of each point at which they are all finite."""
+        for place, outputs in enumerate(outcome.named or () if self.residuals else ()):
+            if outputs is not None and place not in outcome.errors:
+                vector = np.ravel(outputs[self.names[0]])
+                if np.isfinite(vector).all():
+                    yield place, vector
 
     def picked(self, outcome: Outcome) -> Outcome:
         """Return an outcome with its objectives and limited outputs taken from the named ones."""
@@ -111,7 +137,7 @@ class Goal:
             [
                 [math.nan] * len(self.names)
                 if point is None or place in outcome.errors
-                else [_number(point[name]) for name in self.names]
+                else [self._number(point[name]) for name in self.names]
                 for place, point in enumerate(points)
             ],
             dtype=float,
@@ -121,9 +147,11 @@ class Goal:
             outputs[limit.index] = gather([_limited(p, limit) for p in points], limit.index)
         return outcome._replace(objective=objective, outputs=outputs)
 
-
-def _number(value: Any) -> float:
-    return value.item() if isinstance(value, np.ndarray) else value
+    def _number(self, value: Any) -> float:
+        if self.residuals:
+            with np.errstate(over="ignore"):
+                return float(np.sum(np.square(value)))
+        return value.item() if isinstance(value, np.ndarray) else value
 
 
 def _limited(point: Named | None, limit: Constraint) -> FloatArray | None:

@@ -36,6 +36,7 @@ def minimize_herd(
     bounds: Any,
     *,
     objective: str | None = None,
+    residuals: bool = False,
     maximize: bool = False,
     args: Any = (),
     method: str | type[Algorithm] = "auto",
@@ -77,6 +78,9 @@ def minimize_herd(
     objective : str, optional
         The output to minimise, if `fun` returns a dict, Series, named tuple or dataclass of them.
         A `Limit` among the constraints names another.
+    residuals : bool, default False
+        `fun` returns a vector, or `objective` names one, and its sum of squares is minimised.
+        ``fun``, `target` and ``history`` are that sum.
     maximize : bool, default False
         Look for the highest value. `target` and all that is reported keep your own sign.
     args : tuple, optional
@@ -151,7 +155,7 @@ def minimize_herd(
         ``constr`` (the largest violation and each constraint's; 0 where it holds),
         ``population``, ``population_energies``, and ``history``, a structured array of
         ``nit, nfev, fun, maxcv`` by generation. With `objective`, ``outputs`` has all that `fun`
-        returned at ``x``.
+        returned at ``x``. With `residuals`, ``residuals`` is the vector there.
 
     Raises
     ------
@@ -174,5 +178,5 @@ def minimize_herd(
     (5.42, 10.84)
     """
     given = dict(locals())
-    setup = Setup(Goal.single(objective, maximize), given)
+    setup = Setup(Goal.single(objective, maximize, residuals), given)
     return solve(setup, setup.plan, Report(setup.goal, setup.noisy), given)

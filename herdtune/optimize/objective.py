@@ -161,9 +161,11 @@ class Objective:
             for place in range(len(values)):
                 errors.setdefault(place, f"{type(error).__name__}: {error}")
             return _NAN
-        if isinstance(result, float) or (type(result) is np.ndarray and result.dtype == float):
+        bare = constraint is None and self.goal.bare
+        plain = isinstance(result, float) or (type(result) is np.ndarray and result.dtype == float)
+        if plain and not bare:
             return np.array(result)  # a copy, since the function may refill its array
-        by_name = constraint is None and self.goal.form in ("named", "any")
+        by_name = constraint is None and self.goal.form in ("named", "any") and not bare
         if by_name and (named := as_mapping(result)) is not None:
             return split_named(named, len(values)) if self.vectorized else [read_named(named)]
         if constraint is not None and constraint.labels and is_series(result):
@@ -176,6 +178,8 @@ class Objective:
             failed = nones[0].reshape(-1, len(values)).any(axis=0) if by_point else True
             for place in np.flatnonzero(np.broadcast_to(failed, len(values))).tolist():
                 errors.setdefault(place, f"None: {returns.source(constraint)} returned no value")
+        if bare:
+            return returns.residual_vectors(array, len(values) if self.vectorized else None)
         return array
 
     def describe(self, values: FloatArray) -> str:

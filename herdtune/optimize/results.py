@@ -54,9 +54,13 @@ class Report:
         if run.noisy:
             result.fun_stderr = math.nan if best is None else best.stderr
         if self.kept is not None:
-            result.outputs = {} if best is None else self.kept.of(best.values)
-            if run.noisy and result.outputs:
-                result.outputs[self.goal.names[0]] = result.fun
+            outputs = {} if best is None else self.kept.of(best.values)
+            if self.goal.residuals:
+                result.residuals = np.array(outputs.get(self.goal.names[0], ()), float, ndmin=1)
+            elif run.noisy and outputs:
+                outputs[self.goal.names[0]] = result.fun
+            if not self.goal.bare:
+                result.outputs = outputs
         return result
 
     def final(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> OptimizeResult:

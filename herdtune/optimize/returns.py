@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._named import as_mapping
+from herdtune._named import Named, as_mapping
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs
 from herdtune.optimize.outcome import informative
+
+#: The name under which residuals are kept, if the function returns nothing else.
+RESIDUALS = "residuals"
 
 
 def source(constraint: Constraint | None) -> str:
@@ -75,9 +78,10 @@ def one_value(array: FloatArray) -> float:
     """Return the objective at one point."""
     if array.size != 1:
         raise ValueError(
-            f"fun must return one number, but returned shape {array.shape}. For several "
-            "objectives use pareto_herd, and to pick a named output pass objective=. If fun takes "
-            "many points at once, pass vectorized=True."
+            f"fun must return one number, but returned shape {array.shape}. To minimise the sum "
+            "of its squares pass residuals=True, for several objectives use pareto_herd, and to "
+            "pick a named output pass objective=. If fun takes many points at once, pass "
+            "vectorized=True."
         )
     return array.item()
 
@@ -90,6 +94,27 @@ def no_outputs(array: FloatArray, objective: str) -> float:
             f"returned {array.tolist()!r:.200}."
         )
     return math.nan
+
+
+def residual_vectors(array: FloatArray, count: int | None) -> FloatArray | list[Named]:
+    """Return residuals as each point's one named output, or a lone failure as it is.
+
+    A vectorised function was given `count` points.
+    """
+    if array.size == 1 and not math.isfinite(array.item()):
+        return array
+    if count is not None and (array.ndim < 2 or array.shape[-1] != count or not array.size):
+        raise ValueError(
+            f"With residuals=True and vectorized=True, fun must return shape (n_residuals, "
+            f"{count}) for {count} points; got {array.shape}."
+        )
+    if not (array.ndim and array.size):
+        raise ValueError(
+            f"With residuals=True, fun must return a vector, but returned {array.tolist()!r}. Do "
+            "not sum the squares yourself."
+        )
+    vectors = [array] if count is None else np.moveaxis(array, -1, 0)
+    return [{RESIDUALS: vector.copy()} for vector in vectors]
 
 
 def several_values(array: FloatArray) -> float | FloatArray:
@@ -136,6 +161,8 @@ def many_values(array: FloatArray, shape: tuple[int, ...]) -> FloatArray:
     raise ValueError(
         f"With vectorized=True, fun gets shape (n_variables, n_points) = "
         f"{shape[::-1]} and must return shape ({count},); got {array.shape}."
+        + " To minimise the sum of each column's squares, pass residuals=True."
+        * (array.ndim > 1)
     )
 
 

@@ -25,10 +25,13 @@ class Rows:
         self.plain = self._as_given and not constraints
         #: Whether any point has had every named output that the goal needs.
         self._served = False
+        self._n_residuals: int | None = None
 
     def __call__(self, outcome: Outcome) -> FloatArray:
         if self.plain:
             return outcome.objective
+        for _, vector in self._goal.vectors(outcome):
+            self._n_residuals = check_count(self._n_residuals, len(vector))
         if not self._as_given:
             outcome = self._goal.picked(outcome) if self._goal.form == "named" else outcome
             outcome = outcome._replace(objective=self._minimised(outcome.objective))

@@ -75,6 +75,7 @@ class Setup:
         steering: list[Any] = [type(plan.method), self.options or {}, plan.pop_size, plan.polish]
         steering += [self.starts, self.handling, self.eq_tol, limits.maxfev, limits.maxiter]
         steering += [self.noisy, self.concurrency, goal.form, goal.names, goal.maximize]
+        steering += ["residuals"] * goal.residuals
         return steering + [[c.index, c.output, c.lower, c.upper] for c in goal.limits]
 
     def problem(self) -> Problem:
@@ -86,7 +87,7 @@ class Setup:
         select_records(journal, self.goal)
         self.generator = journal.begin(self.generator if self.seeded else None, self.steering())
         if self.goal.names:
-            journal.note(objectives=list(self.goal.names))
+            journal.note(objectives=list(self.goal.names), residuals=self.goal.residuals or None)
 
     def new_run(
         self,

@@ -28,9 +28,10 @@ def select_records(journal: Journal, goal: Goal) -> None:
     if (first := next(results, None)) is None:
         return
     if (form := str(_form(first))) != goal.form and goal.form != "any":
+        expected = "residuals" if goal.bare else _FORMS[goal.form]
         raise ValueError(
             f"The checkpoint {journal.path} belongs to another problem: it holds {_FORMS[form]} "
-            f"for each point, and this call expects {_FORMS[goal.form]}. It was left as it is; "
+            f"for each point, and this call expects {expected}. It was left as it is; "
             "name another file, or delete it to start afresh."
         )
     if form == "vector":  # A run that met another number of objectives ended there.
@@ -49,6 +50,14 @@ def select_records(journal: Journal, goal: Goal) -> None:
             f"{len(sound)} evaluations in the checkpoint {journal.path} are of no use to this "
             f"run, and are left out of it: {reason}"
         )
+    if goal.residuals:  # A run that met another number of residuals ended there.
+        size = next(filter(None, (_n_residuals(record, goal) for record in journal.records())), 0)
+        journal.keep(lambda record: _n_residuals(record, goal) in (0, size))
+
+
+def _n_residuals(record: dict[str, Any], goal: Goal) -> int:
+    """Return the number of a record's residuals; 0 for a failure."""
+    return sum(len(vector) for _, vector in goal.vectors(Outcome.from_record(record, ())))
 
 
 def _form(record: dict[str, Any]) -> str | None:

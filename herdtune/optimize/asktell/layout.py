@@ -41,6 +41,11 @@ class Layout:
     """The id, then the variables, then the outputs that the goal needs."""
 
     def __init__(self, measured: Space, goal: Goal) -> None:
+        if goal.residuals:
+            raise ValueError(
+                "A sheet has one cell for each result, which cannot hold the vector that "
+                "residuals=True needs. Use ask and tell."
+            )
         self._space, self._named = measured, bool(goal.needed)
         self._outputs = list(goal.needed) or ["value"]
         first = "id" if "id" not in self._outputs else "row_id"

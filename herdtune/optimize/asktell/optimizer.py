@@ -87,6 +87,7 @@ class Optimizer:
         checkpoint: str | os.PathLike[str] | None = None,
         objective: str | None = None,
         objectives: Sequence[str] | None = None,
+        residuals: bool = False,
         maximize: bool | Sequence[bool] = False,
         method: str | type[Algorithm] = "auto",
         options: Mapping[str, Any] | None = None,
@@ -109,12 +110,12 @@ class Optimizer:
         if isinstance(concurrency, str):
             raise ValueError("concurrency must be a number: how many evaluations you run at once.")
         if objectives is None:
-            goal = Goal.single(objective, maximize)
-        elif objective is None and target is None:
+            goal = Goal.single(objective, maximize, residuals)
+        elif objective is None and target is None and not residuals:
             goal = Goal.several(objectives, maximize)
         else:
             raise ValueError(
-                "objective and target are for one goal; leave them out with objectives."
+                "objective, residuals and target are for one goal; leave them out with objectives."
             )
         self._setup = setup = Setup(goal, given)
         shared, setup.generator = setup.generator, copy.deepcopy(setup.generator)
@@ -173,8 +174,8 @@ class Optimizer:
         x : array, dict or Series
             A point that `ask` gave, perhaps rounded or as a row of a table, or any other point.
             One between the steps or outside the bounds informs the search, but is never the answer.
-        value : float, mapping or None
-            The objective, the named outputs, or None for an evaluation that failed.
+        value : float, array, mapping or None
+            The objective, the residuals, the named outputs, or None for an evaluation that failed.
 
         Raises
         ------

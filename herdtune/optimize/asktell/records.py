@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from herdtune._checks import warn
+from herdtune._named import read_named
 from herdtune._typing import FloatArray
 from herdtune.optimize.asktell.ledger import Event, Ledger
 from herdtune.optimize.goal import MISSING, Goal
@@ -27,8 +28,10 @@ def result_event(values: FloatArray, value: Any, ledger: Ledger, **notes: Any) -
     try:
         outcome = replace(objective, constraints=[])(points)
     except (TypeError, ValueError) as mistake:
-        wanted = "one number (named outputs need objective= or objectives=)"
-        if objective.goal.names:
+        wanted = "one number (a vector needs residuals=True, and named outputs need objective=)"
+        if objective.goal.bare:
+            wanted = "the vector of residuals"
+        elif objective.goal.names:
             wanted = f"named outputs, such as a dict with the key {objective.goal.names[0]!r}"
         raise type(mistake)(f"value must be {wanted}, or None; got {value!r:.200}.") from None
     if (error := outcome.errors.get(0, "")).startswith(MISSING):
@@ -46,7 +49,7 @@ def reported(event: Event, goal: Goal) -> Any:
     """Return the number that was told, or the outputs that the goal needs; None for a failure."""
     record = json.loads(event.record or "")
     if "outputs" in record:
-        outputs = {name: record["outputs"].get(name, math.nan) for name in goal.needed}
+        outputs = read_named({name: record["outputs"].get(name) for name in goal.needed})
         return None if goal.lack(outputs) else outputs
     return record["fun"] if np.isfinite(record.get("fun", math.nan)).all() else None
 
