@@ -122,9 +122,11 @@ def _evaluate(model: Model, constraint: Any, values: list[Any]) -> tuple[str, An
     """Return a constraint's name, if it has one, its output and its two limits."""
     if isinstance(constraint, Limit):
         return constraint.name, model.output(constraint.name, values), *constraint.ends
-    if isinstance(constraint, LinearConstraint | Bounds):
-        point = np.array(values, dtype=float)
-        output = constraint.A @ point if isinstance(constraint, LinearConstraint) else point
+    if isinstance(constraint, Bounds):
+        return "", np.array(values, dtype=float), constraint.lb, constraint.ub
+    if isinstance(constraint, LinearConstraint):
+        used = np.ravel(abs(constraint.A).sum(axis=0)) > 0  # The others need not be numbers.
+        output = constraint.A @ np.where(used, np.fromiter(values, object), 0).astype(float)
         return "", np.ravel(output), constraint.lb, constraint.ub
     if isinstance(constraint, Mapping):
         function, args = constraint["fun"], constraint.get("args", ())

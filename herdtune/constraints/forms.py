@@ -139,14 +139,8 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
             entry.fun, lower, upper, (), _guarded(keep, lower, upper, label), labels=labels
         )
     if isinstance(entry, LinearConstraint | Bounds):
-        if not all(dimension.numeric for dimension in space.dimensions):
-            raise ValueError(f"{label} is linear, but some variables are not numbers.")
         matrix = entry.A if isinstance(entry, LinearConstraint) else None
-        if matrix is not None and matrix.shape[1] != len(space.dimensions):
-            raise ValueError(
-                f"{label}.A has {matrix.shape[1]} columns, but there are "
-                f"{len(space.dimensions)} variables."
-            )
+        _check_columns(matrix, label, space)
         lower, upper = _limits(entry.lb, entry.ub, label)
         return Constraint(_linear, lower, upper, (matrix,), _guarded(True, lower, upper, label))
     if callable(entry):
@@ -159,6 +153,21 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
         f"{label} must be a NonlinearConstraint, LinearConstraint, Bounds or dict, or a Limit; "
         f"got {entry!r}."
     )
+
+
+def _check_columns(matrix: Any, label: str, space: Space) -> None:
+    """Refuse a linear constraint that does not fit the variables. `Bounds` have no matrix."""
+    if space.branches is not None or getattr(space, "conditions", None):
+        raise ValueError(f"{label} is linear, but some variables exist only under a choice.")
+    others = [column for column, dimension in enumerate(space.dimensions) if not dimension.numeric]
+    hint = " Use a LinearConstraint with a column of 0 for each that is not a number."
+    if matrix is not None and matrix.shape[1] != len(space.dimensions):
+        raise ValueError(
+            f"{label}.A has {matrix.shape[1]} columns, but there are "
+            f"{len(space.dimensions)} variables.{hint if others else ''}"
+        )
+    if others and (matrix is None or np.ravel(abs(matrix).sum(axis=0))[others].any()):
+        raise ValueError(f"{label} is linear, but some of its variables are not numbers.{hint}")
 
 
 def _read_dict(entry: Mapping[str, Any], label: str) -> Constraint:

@@ -22,7 +22,7 @@ class Numbers:
         choices = {
             axis: np.array(dimension.choices, dtype=float)
             for axis, dimension in enumerate(space.free_dimensions)
-            if isinstance(dimension, Categorical)
+            if isinstance(dimension, Categorical) and dimension.numeric
         }
         #: For each list of choices, its numbers in order, and their places in the list.
         self._tables = {axis: np.sort(numbers) for axis, numbers in choices.items()}

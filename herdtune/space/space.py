@@ -148,12 +148,12 @@ class Space:
                 yield values + 0.0
 
     def numbers(self, values: FloatArray) -> FloatArray:
-        """Return the numbers that values stand for, in a space whose objects are all numbers."""
+        """Return the numbers that values stand for. A choice of other objects keeps its index."""
         if not self._has_choices:
             return values
         numbers = values.copy()
         for column, dimension in enumerate(self.dimensions):
-            if isinstance(dimension, Categorical):
+            if isinstance(dimension, Categorical) and dimension.numeric:
                 numbers[:, column] = [dimension.present(value) for value in values[:, column]]
         return numbers
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, linprog
 
+from engineering import report
 from herdtune import METHODS, Categorical, Integer, Optimizer, Real, minimize_herd, pareto_herd
 
 BEST = np.array([0.4, 0.25, 0.2, 0.1, 0.05])
@@ -72,6 +73,31 @@ def test_in_what_an_optimizer_asks_for(kind):
             asked.append(shares)
             study.tell(shares, miss(shares))
     assert_add_up(asked, 16)
+
+
+@pytest.mark.parametrize("step", [None, 0.05])
+@pytest.mark.parametrize("method", ["auto", "bsa"])
+def test_beside_a_choice_that_is_not_a_number(method, step, recorded):
+    bounds = {"solvent": Categorical(["oil", "water"]), "shares": Real(0, 1, step=step, shape=5)}
+    rules = [LinearConstraint([0, 1, 1, 1, 1, 1], 1, 1), LinearConstraint(np.eye(6)[1], ub=0.5)]
+    fun = recorded(lambda x: miss(x["shares"]) + (x["solvent"] != "water"))
+    result = minimize_herd(fun, bounds, constraints=rules, method=method, maxfev=30, rng=0)
+    assert_add_up([x["shares"] for x in fun.points], 30)
+    assert max(x["shares"][0] for x in fun.points) <= 0.5 and result.x["solvent"] == "water"
+    assert report(result, fun, bounds, constraints=rules, prices=False).feasible
+
+
+@pytest.mark.parametrize(
+    ("other", "row", "message"),
+    [
+        (Categorical(["oil", "water"]), [1, 1], "not numbers. Use .* a column of 0"),
+        (Categorical(["oil", "water"]), [1], "1 columns, but there are 2 variables. Use"),
+        ([None, Real(0, 1)], [1, 0, 0], "only under a choice"),
+    ],
+)
+def test_a_choice_that_is_not_a_number_has_no_weight(other, row, message):
+    with pytest.raises(ValueError, match=message):
+        minimize_herd(len, {"share": (0, 1), "other": other}, constraints=LinearConstraint(row, 1))
 
 
 @pytest.mark.parametrize("seed", range(6))
