@@ -67,6 +67,21 @@ class Polytope(NamedTuple):
             move -= np.linalg.lstsq(normals[active], (normals @ move + gaps)[active])[0]
         return Solution(move.clip(self.low, self.high), found.multipliers[: len(self.gaps)])
 
+    def step(
+        self, gradient: FloatArray, hessian: FloatArray, normal_radius: float
+    ) -> tuple[Solution, bool]:
+        """Solve  min gradient d + d hessian d / 2  in the polytope; tell if it had to be relaxed.
+
+        An empty one is widened to hold the move of least violation within `normal_radius`, as in
+        Byrd and Omojokun's method.
+        """
+        if (solution := self.minimise(gradient, hessian)) is not None:
+            return solution, False
+        nearest = self.within(normal_radius).shortest()
+        relaxed = self._replace(gaps=self.gaps - (1 + 1e-6) * self.excess(nearest))
+        solution = relaxed.minimise(gradient, hessian)
+        return solution or Solution(nearest, np.zeros(len(self.gaps))), True
+
     def shortest(self) -> FloatArray:
         """Return the shortest move in the polytope or, if it is empty, the one that is nearest."""
         count, dim = self.normals.shape

@@ -33,7 +33,7 @@ def coarse_descent(frame: Frame, at: Batch, iterated: Callable[[], bool]) -> Bat
     radius = FIRST_RADIUS
     for _ in range(ITERATIONS):
         slopes = jacobian(frame, at, np.full(frame.dim, radius), central=True)
-        planes = Linearisation(frame, slopes, np.zeros(len(slopes)))
+        planes = Linearisation(frame, at, slopes, np.zeros(len(slopes)))
         length, longest = radius, 0.0
         for _ in range(STEPS):
             if (better := _step(frame, at, slopes[0], planes, length)) is None:
@@ -52,11 +52,7 @@ def _step(
     """Move toward the planes and downhill; return the new point if that was a gain."""
     size = float(np.linalg.norm(gradient)) or 1.0
     region, gradient = planes.region(at).within(radius), gradient / size
-    nearest = region.within(NORMAL_SHARE * radius).shortest()
-    nearest /= max(1.0, float(np.linalg.norm(nearest)) / radius)
-    relaxed = region._replace(gaps=region.gaps - (1 + 1e-6) * region.excess(nearest))
-    solution = relaxed.minimise(gradient, np.eye(frame.dim) / radius)
-    move = nearest if solution is None else solution.move
+    move = region.step(gradient, np.eye(frame.dim) / radius, NORMAL_SHARE * radius)[0].move
     violation, rise = np.linalg.norm(region.gaps.clip(0)), gradient @ move
     mended = violation - np.linalg.norm(region.excess(move))
     price = max(LEAST_PRICE, 2 * rise / mended if mended > 0 else 0.0)

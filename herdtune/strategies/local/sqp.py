@@ -17,6 +17,7 @@ from herdtune.models.polytope import DENSE, Polytope, Solution
 from herdtune.strategies.local import curvature
 from herdtune.strategies.local.frame import EPS, Frame
 from herdtune.strategies.local.jacobian import jacobian
+from herdtune.strategies.local.kinks import Bundle
 from herdtune.strategies.local.linearisation import Linearisation
 from herdtune.strategies.local.precision import Noise
 
@@ -34,6 +35,8 @@ ENTRY_PACE = 0.99
 FIRST_RADIUS, FIRST_CURVATURE = 10.0, 0.3
 #: A step is accepted, fair or good if it gains this share of what the model predicts.
 ACCEPTED, FAIR, GOOD = 0.1, 0.25, 0.6
+#: The least price of violation, over the length of the vector of multipliers.
+PRICE = 3.0
 #: The new radius over the length of a step that is rejected, less than fair, or good.
 SHRINK, EASE, GROW = 0.35, 0.6, 2.5
 #: The radii that are tried with one set of derivatives, and the corrections of each step.
@@ -74,6 +77,7 @@ class Sqp:
         self._move: FloatArray | None = None
         self._central = False
         self._stalls = 0.0
+        self._bundle = Bundle(frame)
         # The merit function changes from step to step, so nothing else rules out a cycle.
         self._iterations_left = ITERATIONS + ITERATIONS_EACH * frame.dim
 
@@ -84,7 +88,7 @@ class Sqp:
         margins = errors * np.where(self._noise.levels > 0, NOISE_MARGIN, ROUNDING_MARGIN)
         if not self._known[0]:
             margins += ENTRY_MARGIN * np.linalg.norm(self._slopes, axis=1)
-        self._planes = Linearisation(self._frame, self._slopes, margins)
+        self._planes = Linearisation(self._frame, self.at, self._slopes, margins, self._cuts)
         before = self.at.violation
         gained = self._advance(errors)
         self._iterations_left -= 1
@@ -137,11 +141,14 @@ class Sqp:
         """Find the derivatives here and what they say of the curvature; return the steps."""
         steps, before, dim = self._steps(), self._slopes, self._frame.dim
         self._slopes = jacobian(self._frame, self.at, steps, self._central)
+        self._cuts = self._bundle.add(self.at, self._slopes)
         if not self._hessian.size:
             size = FIRST_CURVATURE * np.linalg.norm(self._slopes[0]) / self._radius or 1.0
             self._hessian = size * (np.eye(dim) if dim <= DENSE else np.ones(dim))
         elif (move := self._move) is not None:
             change = self._weights @ (self._slopes - before)
+            if self._weights[self._cuts.outputs].any():
+                move, change = self._bundle.secant(self._weights)
             signal = max(abs(move @ change), move @ curvature.times(self._hessian, move))
             if signal > np.abs(self._weights) @ self._errors() * np.linalg.norm(move / steps):
                 self._hessian = curvature.updated(self._hessian, move, change)
@@ -179,13 +186,7 @@ class Sqp:
         gradient, hessian = self._slopes[0], self._hessian
         least = 1e-5 * np.linalg.norm(gradient) / self._radius + 1e-12 * hessian.max()
         hessian = hessian + (least * np.eye(len(gradient)) if hessian.ndim == 2 else least)
-        if (solution := region.minimise(gradient, hessian)) is not None:
-            return solution, False
-        # As in Byrd and Omojokun's method, do as well as the best step in most of the region.
-        nearest = region.within(0.9 * self._radius).shortest()
-        relaxed = region._replace(gaps=region.gaps - (1 + 1e-6) * region.excess(nearest))
-        solution = relaxed.minimise(gradient, hessian)
-        return solution or Solution(nearest, np.zeros(len(region.gaps))), True
+        return region.step(gradient, hessian, 0.9 * self._radius)
 
     def _merit(
         self, region: Polytope, solution: Solution, relaxed: bool, errors: FloatArray
@@ -195,9 +196,9 @@ class Sqp:
         rise = self._known[0] * (move @ (gradient + curvature.times(self._hessian, move) / 2))
         mended = _violation(region.gaps) - _violation(region.excess(move))
         price = max(
-            0.0 if relaxed else 1.3 * float(np.linalg.norm(multipliers)),
+            0.0 if relaxed else PRICE * float(np.linalg.norm(multipliers)),
             2 * rise / mended if mended > 0 else 0.0,
-            0.1 * float(np.linalg.norm(gradient)) or 1.0,
+            float(np.linalg.norm(gradient)) or 1.0,
         )
         active = (multipliers > 0) | (region.gaps > 0)
         noise = errors[0] + price * _violation(self._planes.scaled(errors)[active])
