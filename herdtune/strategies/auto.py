@@ -27,7 +27,7 @@ FIRST_DESCENT, ROUND, FIRST_OPEN_ROUND = 300, 10_000, 500
 #: The share of a round that restarts get. Constraints often split the feasible region into pieces.
 RESTART_SHARE, CONSTRAINED_RESTART_SHARE = 0.1, 0.45
 #: Under constraints they get at least so many evaluations a variable: a herd needs far more.
-CONSTRAINED_RESTART_EACH = 40
+CONSTRAINED_RESTART_EACH = 200
 #: The share of what is then left that CMA-ES gets, and the most that it may take while it leads.
 CMA_SHARE, CMA_MOST = 0.35, 0.5
 #: With `concurrency`, it gets at least so many turns of the workers.

@@ -17,6 +17,7 @@ from herdtune.strategies.decades import Decades
 from herdtune.strategies.local import Aim, Refinement
 from herdtune.strategies.local.frame import distance, units_at
 from herdtune.strategies.pace import lags
+from herdtune.strategies.restarts import Starts
 from herdtune.strategies.surrogate import Surrogate
 
 #: The largest sample from whose best point a descent starts.
@@ -24,11 +25,6 @@ LARGEST_SAMPLE = 50
 #: Evaluations for each variable: those that the search of the axes needs, those that it leaves
 #: over, and those of the descent after it.
 AXES_NEED, AXES_LEAVE, AXES_DESCENT = 40, 12, 60
-#: Under constraints, the evaluations of restarts with a coarse descent, over those of the others.
-COARSE_RATIO = 1.0
-#: Under constraints, the share of other restarts that hop from the best point, and their lengths
-#: in decades of the box. Constraints often cut a region into pieces that lie close together.
-HOP_SHARE, HOP_DECADES = 0.7, (-2, -0.5)
 #: The evaluations for each variable that CMA-ES needs, and those of a trial descent from it.
 CMA_NEED, CMA_TRIAL = 20, 12
 #: Its radius in shares of the box: at first, when it may be dropped for lagging, when it may
@@ -55,9 +51,8 @@ class Stages:
         self.run, self.pop_size, self.polish = run, pop_size, polish
         self.space, self.budget, self.dim = run.space, run.budget, run.space.dim
         self.decades = Decades(run.space)
+        self._starts = Starts(run, self.decades)
         #: The fewest points in a generation of a herd.
-        #: The evaluations of coarse restarts, and of the others.
-        self._coarse = self._exact = 0
         self.batch = run.concurrency or 0
 
     def sample(self, count: int, by_decade: bool = False) -> Batch:
@@ -92,11 +87,9 @@ class Stages:
         run, rng, constrained = self.run, self.run.rng, self.run.evaluator.constrained
         end = self.budget.nfev + allowance
         while self.polish and (before := self.budget.nfev) < end:
-            coarse = constrained and self._coarse <= COARSE_RATIO * self._exact
-            if constrained and not coarse and rng.random() < HOP_SHARE:
-                lower, upper = self.decades.around(run, run.leader())
-                spread = 10 ** rng.uniform(*HOP_DECADES) * (upper - lower)
-                start = run.evaluate(rng.normal(run.leader().points, spread, (2, self.dim))).best()
+            points, coarse = self._starts.next() if constrained else (None, False)
+            if points is not None:
+                start = run.evaluate(points).best()
             else:
                 count = 2 if constrained else min(self.dim + 4, LARGEST_SAMPLE)
                 start = self.sample(count, bool(self.decades) and rng.random() < 0.5)
@@ -105,8 +98,7 @@ class Stages:
             )
             if not (spent := self.budget.nfev - before):
                 return
-            self._coarse += spent * coarse
-            self._exact += spent * (not coarse)
+            self._starts.book(spent, coarse)
 
     def cma(self, size: int, allowance: float, most: float) -> None:
         """Run CMA-ES, sized for a round of `size`; past its allowance only while it is winning."""

@@ -11,9 +11,9 @@ from herdtune.engine.run import Run
 from herdtune.strategies.fronts.filling import Filler
 from herdtune.strategies.fronts.samples import Samples
 from herdtune.strategies.fronts.stages import FrontStages
-from herdtune.strategies.fronts.survey import Landscape, survey
 from herdtune.strategies.lanes import Stage, together
 from herdtune.strategies.surrogate import Surrogate
+from herdtune.strategies.survey import Landscape, survey
 
 #: The surrogate makes so many first evaluations of a budget up to `SMALL_BUDGET`, unless there are
 #: more variables than `SMALL_DIM`.
@@ -115,7 +115,7 @@ class FrontSearch:
         if self._planned() >= SURVEY_BUDGET:
             samples.update()
             knee = samples.members[samples.front.sum(axis=1).argmin()]
-            landscape = survey(run, run.space.from_unit(knee))
+            landscape = survey(run, run.space.from_unit(knee), run.scorer.n_objectives)
         if landscape is Landscape.SEPARABLE:
             self._turn("axes")
         if landscape in (Landscape.SEPARABLE, Landscape.DOUBTFUL):

@@ -12,7 +12,7 @@ from herdtune.engine.run import Run
 from herdtune.strategies.local.coarse import LAST_RADIUS, coarse_descent
 from herdtune.strategies.local.frame import OVERSIZED, Frame, RowsWidened, distance
 from herdtune.strategies.local.limited_memory import limited_memory_descent
-from herdtune.strategies.local.precision import Noise
+from herdtune.strategies.local.precision import Noise, measure_noise
 from herdtune.strategies.local.quasi_newton import QuasiNewton
 from herdtune.strategies.local.sqp import Sqp
 from herdtune.strategies.pace import lags
@@ -25,10 +25,12 @@ STARTS = 12
 CAUTIOUS = 0.75
 #: A descent this close to a better point has found that point's basin.
 ARRIVED = 1e-4
-#: The iterations over which a descent's pace is judged, and how many more such stretches it is
-#: given to catch up. Under constraints it trades value for feasibility on its way, and gets more.
-PLAIN_WINDOW, PLAIN_STRETCHES = 2, 3
-CONSTRAINED_WINDOW, CONSTRAINED_STRETCHES = 3, 10
+#: The iterations over which a descent's pace is judged, without constraints and with them, and how
+#: many more such stretches it is given to catch up.
+PLAIN_WINDOW, CONSTRAINED_WINDOW, STRETCHES = 2, 3, 3
+#: Under constraints it makes way for restarts if a stretch gains less than this share of what all
+#: have, and the budget has room for more than one but fewer than so many descents as long.
+CRAWL, FEW_DESCENTS = 1e-2, 8
 #: One with no feasible point yet must, in so many iterations, cut its violation to this share.
 INFEASIBLE_WINDOW, INFEASIBLE_PACE = 15, 0.5
 #: A variable this far below its unit may belong to a smaller scale than any that was tried.
@@ -114,7 +116,7 @@ def _can_start(at: Batch) -> bool:
 def _solve(frame: Frame, aim: Aim, watch: "_Watch") -> Batch:
     """Run the solver that suits the problem, and return its last point."""
     start = frame.best
-    noise = Noise(frame, start)
+    noise = Noise(frame, measure_noise(frame, start))
     solver: Sqp | QuasiNewton
     if start.rows.shape[1] > 1:
         solver = Sqp(frame, start, aim.reach, noise, aim.to_bound)
@@ -139,9 +141,10 @@ class _Watch:
         self._frame, self._aim, self._iterated, self._smallest = frame, aim, iterated, smallest
         constrained = frame.run.evaluator.constrained
         window = CONSTRAINED_WINDOW if constrained else PLAIN_WINDOW
-        self._stretches = CONSTRAINED_STRETCHES if constrained else PLAIN_STRETCHES
         self._trail: deque[tuple[float, float]] = deque(maxlen=window + 1)
         self._violations: deque[float] = deque(maxlen=INFEASIBLE_WINDOW + 1)
+        self._values: list[float] = []
+        self._begun = frame.run.budget.nfev
         space = frame.run.space
         self._may_rescale = not smallest or (space.upper - space.lower).max() > OVERSIZED
         #: Whether the whole descent is to end, or else to start afresh in other units.
@@ -154,7 +157,7 @@ class _Watch:
             rival is not None
             and here.value < np.inf
             and (
-                lags(self._trail, rival.key, self._stretches)
+                lags(self._trail, rival.key, STRETCHES)
                 or (rival.beats(here) and distance(run, here, rival) < ARRIVED)
             )
         )
@@ -165,6 +168,7 @@ class _Watch:
             self._violations.append(frame.best.violation)
             full = len(self._violations) == self._violations.maxlen
             self.ended |= full and self._violations[-1] > INFEASIBLE_PACE * self._violations[0]
+        self.ended |= run.evaluator.constrained and self._crawls(here)
         if self._aim.tolerance and len(self._trail) > 1:
             (_, before), (violation, value) = self._trail[-2], self._trail[-1]
             self.ended |= abs(before - value) < self._aim.tolerance and violation < NEARLY_FEASIBLE
@@ -173,3 +177,15 @@ class _Watch:
             shrunk = self._smallest and factors.min() < 1 / 30
             self.rescaled = bool(shrunk or factors.max() > 30)
         return not (self.ended or self.rescaled)
+
+    def _crawls(self, here: Batch) -> bool:
+        budget, values = self._frame.run.budget, self._values
+        values.append(here.value)
+        spent = budget.nfev - self._begun
+        if (
+            len(values) <= 2 * CONSTRAINED_WINDOW
+            or not spent < budget.horizon < FEW_DESCENTS * spent
+        ):
+            return False
+        recent = np.ptp(values[-CONSTRAINED_WINDOW - 1 :])
+        return bool(recent < CRAWL * min(np.ptp(values), abs(here.value)))

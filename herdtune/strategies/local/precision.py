@@ -32,10 +32,10 @@ class Noise:
     It is taken to be proportional to the output's size, until a measurement shows otherwise.
     """
 
-    def __init__(self, frame: Frame, at: Batch) -> None:
+    def __init__(self, frame: Frame, levels: FloatArray) -> None:
         self._frame = frame
         #: The latest measurement; 0 for an output that is exact.
-        self.levels = measure_noise(frame, at)
+        self.levels = levels
         self._floors = np.zeros(len(self.levels))
         self._sizes: FloatArray | None = None
 

@@ -1,4 +1,4 @@
-"""Tell smooth objectives from rugged ones, by their profiles along a few variables."""
+"""Tell smooth outputs from rugged ones, by their profiles along a few variables."""
 
 from enum import Enum, auto
 
@@ -29,18 +29,30 @@ class Landscape(Enum):
     RUGGED = auto()
 
 
-def survey(run: Run, base: FloatArray) -> Landscape:
-    """Look along variables, at random, through the point `base`."""
+def survey(run: Run, base: FloatArray, n_outputs: int, width: float = 1.0) -> Landscape:
+    """Look at the first outputs along variables, at random, through the point `base`.
+
+    A profile covers the share `width` of its variable's range.
+    """
     space, rng = run.space, run.rng
+    starts = (space.to_unit(base) - width / 2).clip(0, 1 - width)
+    # A constraint that does not depend on a variable shows nothing but its noise.
+    floors = np.append(0.0, VISIBLE * width * run.scorer.scales)[:n_outputs]
+    floors[: run.scorer.n_objectives] = 0.0
 
     def curvatures(point: FloatArray, axis: int, shares: FloatArray) -> FloatArray:
-        positions = space.lower[axis] + shares * (space.upper - space.lower)[axis]
+        positions = (
+            space.lower[axis] + (starts[axis] + width * shares) * (space.upper - space.lower)[axis]
+        )
         rows = along_axes(run, point, np.full(POINTS, axis), positions)
-        values = rows[:, : run.scorer.n_objectives]
+        values = rows[:, :n_outputs]
         slopes = np.diff(values, axis=0) / np.diff(shares)[:, None]
-        return np.nan_to_num(np.diff(slopes, axis=0) / POINTS / np.ptp(values, axis=0))
+        ranges = np.maximum(np.ptp(values, axis=0), floors)
+        return np.nan_to_num(np.diff(slopes, axis=0) / POINTS / ranges)
 
-    fine = [i for i, d in enumerate(space.free_dimensions) if d.ordered and d.size > 2 * POINTS]
+    fine = [
+        i for i, d in enumerate(space.free_dimensions) if d.ordered and width * d.size > 2 * POINTS
+    ]
     n_rugged = 0
     for tried, axis in enumerate(rng.permutation(fine).tolist()):
         if tried == SMOOTH_PROFILES * (1 + n_rugged):
