@@ -39,9 +39,11 @@ def distance(run: Run, one: Batch, other: Batch) -> float:
 class Frame:
     """Evaluates *moves*: changes of the continuous variables, in the units at `origin`."""
 
-    def __init__(self, run: Run, origin: Batch, smallest: float = 1.0) -> None:
+    def __init__(
+        self, run: Run, origin: Batch, smallest: float = 1.0, free: BoolArray | None = None
+    ) -> None:
         self.run, space = run, run.space
-        self._free = np.flatnonzero(space.continuous)
+        self._free = np.flatnonzero(space.continuous if free is None else free)
         self.dim = len(self._free)
         self._lower, self._upper = space.lower[self._free], space.upper[self._free]
         self.units = self.units_at(origin, smallest)

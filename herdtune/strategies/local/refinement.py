@@ -11,6 +11,7 @@ from herdtune.engine.run import Run
 from herdtune.strategies.local.descent import Aim, descend
 from herdtune.strategies.local.exchanges import Exchanges
 from herdtune.strategies.local.grid import neighbours
+from herdtune.strategies.local.relaxation import relaxed_descent
 
 #: The first step of the continuous variables after a discrete move.
 FOLLOW_REACH = 1e-2
@@ -28,8 +29,15 @@ class Refinement:
     def __call__(self, start: Batch, aim: Aim) -> Batch:
         """Return the best point found from `start`."""
         self._tolerance = aim.tolerance
-        here = self._descend(start, aim)
-        return here if self.run.space.continuous.all() else self._walk(here, aim.reach)
+        if self.run.space.continuous.all():
+            return self._descend(start, aim)
+        here, stride = start, aim.reach
+        if self.run.evaluator.constrained:
+            here = relaxed_descent(self.run, start, aim.reach, self._iterated)
+        if here is not start:
+            aim, stride = aim._replace(reach=FOLLOW_REACH, rival=None, coarse=False), 0.0
+        here = self._walk(self._descend(here, aim), stride)
+        return start if start.beats(here) else here
 
     def _iterated(self) -> bool:
         """Count an iteration, and tell whether there is allowance for another."""
