@@ -216,6 +216,23 @@ def test_a_correction_replaces_the_typo_and_the_checkpoint_keeps_both(path, tmp_
     assert minimize_herd(lambda x: 1 / 0, BOUNDS, **options).fun == 42
 
 
+@pytest.mark.parametrize(("id", "column", "cell"), [(4, 3, 4.2), (5, 3, 5.0), (5, 1, 222)])
+def test_an_old_sheet_does_not_undo_a_correction(id, column, cell, path, tmp_path):
+    file, mended = tmp_path / "lab.db", tmp_path / "mended.csv"
+    rows = [*filled(optimizer := study(checkpoint=file), path), ["", 200, "Öl", 50, 1]]
+    save(path, [HEADER, *rows])
+    optimizer.read_sheet(path)
+    row = [id, *rows[id - 1][1:]]
+    row[column] = cell
+    save(mended, [HEADER, row])
+    with pytest.warns(UserWarning, match="corrects"):
+        optimizer.read_sheet(mended)
+    before = read_checkpoint(file)
+    for each in (optimizer, study(checkpoint=file)):
+        assert (each.read_sheet(path), each.read_sheet(mended)) == (0, 0)
+    assert len(before) == 6 and read_checkpoint(file).equals(before)
+
+
 def test_a_row_of_another_campaign_corrects_nothing(path):
     optimizer = Optimizer([(0, 1)] * 2, **HERD)
     optimizer.tell(optimizer.ask(), 1.0)

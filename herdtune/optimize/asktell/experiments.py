@@ -2,7 +2,7 @@
 
 import bisect
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,8 @@ class Experiment:
     number: int = 0
     #: Whether its result counts against the budget.
     counts: bool = False
+    #: The result that was last read from each file, by its name.
+    read_from: dict[str, Event] = field(default_factory=dict)
 
     @property
     def values(self) -> FloatArray:
@@ -128,6 +130,8 @@ class Experiments:
             self.n_told -= experiment.counts
             usable = event.usable and event.values is not None
             experiment.result, experiment.number = event if usable else None, number
+            if "file" in notes and event.values is not None:
+                experiment.read_from[notes["file"]] = event
             # What a change of bounds has left outside still teaches, but is not charged again.
             experiment.counts = usable and (inside or "outside" in notes)
             self.n_told += experiment.counts

@@ -45,6 +45,7 @@ class Reading:
             max(self._claimed, default=0),
         ]
         filled = [(row, self._event(row)) for row in self.rows if row.values is not None]
+        filled = self._without_outdated(filled)
         self._read_with_ids([pair for pair in filled if pair[0].id is not None])
         self._read_without_ids([pair for pair in filled if pair[0].id is None])
 
@@ -88,7 +89,7 @@ class Reading:
     def _event(self, row: Row) -> Event:
         assert row.values is not None
         try:
-            return result_event(row.values, row.value, self._ledger)
+            return result_event(row.values, row.value, self._ledger, file=self._path.name)
         except Exception as error:
             error.add_note(f"herdtune was reading row {row.number} of {self._path}.")
             raise
@@ -98,6 +99,19 @@ class Reading:
 
     def _is_same(self, one: Event, other: Event) -> bool:
         return not _changed(one.values, other.values) and same_result(one, other, self._goal)
+
+    def _without_outdated(self, filled: list[tuple[Row, Event]]) -> list[tuple[Row, Event]]:
+        """Drop the rows that stand as they were last read, though another file has mended them."""
+        for each in self._experiments.told():
+            if (old := each.read_from.get(self._path.name)) is None or old is each.result:
+                continue
+            for place, (row, event) in enumerate(filled):
+                own = row.id is None and each.id not in self._claimed
+                if (own or row.id == each.id) and self._is_same(old, event):
+                    self._claimed.add(each.id)
+                    del filled[place]
+                    break
+        return filled
 
     def _read_with_ids(self, filled: list[tuple[Row, Event]]) -> None:
         seen: dict[int | None, tuple[Row, Event]] = {}
