@@ -110,14 +110,14 @@ def restarted_slsqp(problem, maxfev, seed):
             )
 
 
-def _box_shares(problem):
+def box_shares(problem):
     """Return the map from the unit cube onto the box: Powell's methods need even scales."""
     return lambda shares: problem.lower + np.clip(shares, 0, 1) * (problem.upper - problem.lower)
 
 
 def restarted_cobyqa(problem, maxfev, seed):
     """SciPy's COBYQA, from one random point after another."""
-    rng, point = np.random.default_rng(seed), _box_shares(problem)
+    rng, point = np.random.default_rng(seed), box_shares(problem)
     constraints = [
         optimize.NonlinearConstraint(lambda shares, c=c: c.fun(point(shares)), c.lb, c.ub)
         for c in problem.constraints
@@ -138,7 +138,7 @@ def restarted_cobyqa(problem, maxfev, seed):
 def _nlopt(algorithm, problem, maxfev, seed):
     import nlopt
 
-    rng, point = np.random.default_rng(seed), _box_shares(problem)
+    rng, point = np.random.default_rng(seed), box_shares(problem)
     endings = []
 
     def guarded(function, shares):
