@@ -4,7 +4,6 @@ import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -13,13 +12,10 @@ from herdtune._size import check_batch, check_method
 from herdtune.algorithms import PUBLISHED
 from herdtune.algorithms.adaptive import Adaptive
 from herdtune.algorithms.base import Algorithm
-from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
-from herdtune.strategies.fronts import search_front
-from herdtune.strategies.noisy import search_noisy
-from herdtune.strategies.polish import then_polish
+from herdtune.strategies.conduct import Conductor
 from herdtune.strategies.surrogate import Surrogate
 
 #: Every method's class, by name.
@@ -86,21 +82,8 @@ class Plan:
         return cls(instance, pop_size, polish)
 
     def __call__(self, run: Run) -> None:
-        if run.noisy:
-            search, auto = partial(self._search, run), isinstance(self.method, Auto)
-            search_noisy(run, search, auto=auto, pop_size=self.pop_size, polish=self.polish)
-        else:
-            self._search(run, self.polish)
+        Conductor(run, self.method, self.pop_size, self.polish, front=False)()
 
     def for_front(self, run: Run) -> None:
         """Search a run that has several objectives."""
-        search_front(run, self.method, self.pop_size, self.polish)
-
-    def _search(self, run: Run, polish: bool) -> None:
-        method = self.method
-        if isinstance(method, Strategy):
-            method.search(run, self.pop_size, polish)
-        elif polish:
-            then_polish(run, lambda: evolve(run, method, self.pop_size))
-        else:
-            evolve(run, method, self.pop_size)
+        Conductor(run, self.method, self.pop_size, self.polish, front=True)()

@@ -16,6 +16,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--whole-route", action="store_true", help="never shorten the model stage")
+
+
+@pytest.fixture(autouse=True)
+def short_model_stage(request):
+    """Hand over early from the model stage, which takes 20 ms a point.
+
+    Tests of how well the default searches override this, in tests/strategies/conftest.py.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.config.getoption("whole_route"):
+            patch.setattr("herdtune.strategies.route.WHOLE_EACH", 6)
+            patch.setattr("herdtune.strategies.route.NOISY_EACH", 10)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference values beside the checkout."""

@@ -11,7 +11,7 @@ from herdtune.constraints.ranking import VALUE, VIOLATION
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.batch import Batch, best_index, is_better
 from herdtune.engine.budget import Budget
-from herdtune.engine.cache import Cache
+from herdtune.engine.cache import Cache, row_keys
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.front import Front
 from herdtune.engine.log import Log
@@ -53,8 +53,8 @@ class Archive:
         self.front = Front()
         #: The generation in which the best point, or the front's newest, was found.
         self.improved_at = 0
-        #: Whether only `believe` may change the best point.
-        self.pinned = False
+        #: Whether the best points are estimates, which no single evaluation displaces.
+        self._pinned = False
         self.log = Log(n_variables, self.stack)
         self._known = np.empty((0, n_variables)), np.empty((0, 1))
 
@@ -93,7 +93,7 @@ class Archive:
         if constrained:
             self._calibrate(rows)
         scores = self._scorer(rows)
-        if not self.pinned:
+        if not self._pinned:
             index = best_index(scores) if constrained else scores[:, VALUE].argmin()
             value, violation = scores[index].tolist()
             best = self.best
@@ -102,19 +102,33 @@ class Archive:
             ):
                 self._set_best(Best(values[index].copy(), rows[index].copy(), violation, value))
                 self.improved_at = self._budget.generation
-        if (count := self._scorer.n_objectives) > 1:
+        if (count := self._scorer.n_objectives) > 1 and not self._pinned:
             feasible = np.flatnonzero(scores[:, VIOLATION] == 0)
             if len(feasible) and self.front.add(values[feasible], rows[feasible], count):
                 self.improved_at = self._budget.generation
         return scores
 
-    def believe(self, values: FloatArray, row: FloatArray, stderr: float) -> None:
-        """Make a candidate the best point, with an estimate of its row."""
+    def believe(
+        self, values: FloatArray, row: FloatArray, stderr: float, pinned: bool = True
+    ) -> None:
+        """Make a candidate the best point, with an estimate of its row.
+
+        No single evaluation displaces it from then on, if it is `pinned`.
+        """
+        self._pinned = pinned
         if self.best is None or values.tobytes() != self.best.values.tobytes():
             self.improved_at = self._budget.generation
         rows = self.widen(np.array(row, dtype=float, ndmin=2))
         value, violation = self._scorer(rows)[0].tolist()
         self._set_best(Best(values, rows[0], violation, value, float(stderr)))
+
+    def believe_front(self, values: FloatArray, rows: FloatArray) -> None:
+        """Make some candidates the front, with estimates of their rows."""
+        old, self.front = set(row_keys(self.front.values)) if len(self.front) else (), Front()
+        if len(values):
+            self.front.add(values, rows, self._scorer.n_objectives)
+            if any(key not in old for key in row_keys(values)):
+                self.improved_at = self._budget.generation
 
     def keep_known(self, values: FloatArray, rows: FloatArray) -> None:
         """Note evaluations that no stage of the search asked for."""

@@ -3,9 +3,8 @@
 import math
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
+from herdtune.engine.block import Block
 from herdtune.engine.stopping import Limits, default_budget
 
 
@@ -32,14 +31,10 @@ class Budget:
         self._reserve = 0
         self._started = time.monotonic()
 
-    @contextmanager
-    def holding_back(self, count: int) -> Iterator[None]:
+    def holding_back(self, count: int) -> Block:
         """Keep `count` of the evaluations of `maxfev` for the stage that follows the block."""
         self._reserve += count
-        try:
-            yield
-        finally:
-            self._reserve -= count
+        return Block(lambda: setattr(self, "_reserve", self._reserve - count))
 
     @property
     def generation(self) -> int:

@@ -11,7 +11,7 @@ def _best_value(run: Run) -> str:
 
 
 class ProgressBar(Observer):
-    """Shows the evaluations done, the time left and the best value, on standard error."""
+    """Shows the evaluations done, the best value, the stages and the time left, on stderr."""
 
     #: The bar's length; it stands for whichever limit is nearest.
     STEPS = 1000
@@ -31,7 +31,9 @@ class ProgressBar(Observer):
         _, nfev, _, maxcv = run.state()
         total = "" if run.budget.maxfev is None else f"/{run.budget.maxfev}"
         violation = f" (violation {maxcv:.3g})" if maxcv else ""
-        return f"{nfev + pending}{total} evaluations, {self._standing(run)}{violation}"
+        counts = run.tally.counts(nfev + int(pending))
+        stages = ", ".join(f"{name} {count}" for name, count in counts.items())
+        return f"{nfev + pending}{total} evaluations, {self._standing(run)}{violation}; {stages}"
 
     def evaluated(self, run: Run, pending: float) -> None:
         budget, limits = run.budget, run.limits

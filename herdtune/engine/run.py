@@ -14,6 +14,7 @@ from herdtune.constraints.ranking import Penalty, Ranking, make_ranking
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.archive import MAX_ENUMERATED, Archive, Best
 from herdtune.engine.batch import Batch
+from herdtune.engine.block import Block
 from herdtune.engine.budget import Budget
 from herdtune.engine.equalities import LinearEqualities
 from herdtune.engine.evaluator import Evaluator
@@ -22,6 +23,7 @@ from herdtune.engine.replay import Replay, Store
 from herdtune.engine.sampling import Sampler
 from herdtune.engine.scheduler import Scheduler, Ticket
 from herdtune.engine.stopping import Limits, Status, Stop
+from herdtune.engine.tally import GIVEN, Tally
 from herdtune.engine.termination import Termination
 from herdtune.space.space import Space
 
@@ -94,6 +96,9 @@ class Run:
         self.budget = Budget(limits, space.dim)
         self.scorer = Scorer(eq_tol, not (isinstance(handling, Penalty) and handling.weight))
         self.history = History()
+        self.tally = Tally(self.budget)
+        #: Names the stage that spends the evaluations within a ``with`` block.
+        self.stage = self.tally.stage
         evaluator.attach(self.budget, eq_tol)
         self.archive = archive = Archive(space, evaluator, self.scorer, self.budget)
         #: What has been evaluated, for every stage to read.
@@ -109,8 +114,7 @@ class Run:
         self._termination = Termination(space, self.budget, archive, scheduler, noisy)
         #: The open tickets, oldest first.
         self.pending = scheduler.pending
-        #: Runs before a generation is counted, and may evaluate points.
-        self.before_generation: Callable[[], None] | None = None
+        self._review: Callable[[], None] | None = None
         self._population: tuple[FloatArray, FloatArray] | None = None
         self._skips_cache = space.dim > MAX_CACHED_DIM and space.plain and not evaluator.costly
 
@@ -144,7 +148,8 @@ class Run:
                 self._scheduler.salvage()
                 raise
             if self._replay:
-                self._replay.finish()
+                with self.stage(GIVEN):
+                    self._replay.finish()
         if status in (Status.MAXFEV, Status.MAXTIME) and self._termination.on_target():
             return Status.TARGET
         return status
@@ -200,17 +205,23 @@ class Run:
         """Return rows that hold the guards' values and NaN elsewhere, at no cost in budget."""
         return self.archive.widen(self.evaluator.screen(self.space.decode(self.space.clip(points))))
 
-    def believe(self, point: FloatArray, row: FloatArray, stderr: float) -> None:
+    def believe(
+        self, point: FloatArray, row: FloatArray, stderr: float, pinned: bool = True
+    ) -> None:
         """Report `point` as the best, with an estimate of its row and of that value's error.
 
-        In a noisy run no single evaluation displaces it from then on.
+        If it is `pinned`, no single evaluation of a noisy run displaces it from then on.
         """
         values = self.space.decode(self.space.clip(np.atleast_2d(point)))[0]
         best = self.best
         if best is not None and np.array_equal(self.space.encode(best.values[None])[0], point):
             values = best.values  # Encoding and decoding may change the last digit.
-        self.archive.believe(values, row, stderr)
-        self.archive.pinned = self.noisy
+        self.archive.believe(values, row, stderr, pinned and self.noisy)
+
+    def reviewing(self, review: Callable[[], None]) -> Block:
+        """Within this block, call `review` before a generation is counted. It may evaluate."""
+        outer, self._review = self._review, review
+        return Block(lambda: setattr(self, "_review", outer))
 
     def rescore(self, rows: FloatArray) -> FloatArray:
         """Return the scores of old rows. Those from the first batches go stale as scales settle."""
@@ -254,8 +265,8 @@ class Run:
         self, points: FloatArray | None = None, scores: FloatArray | None = None
     ) -> None:
         """Count a generation and show it to the observers. A herd gives its points and scores."""
-        if self.before_generation is not None:
-            self.before_generation()
+        if self._review is not None:
+            self._review()
         budget = self.budget
         if points is not None and scores is not None:
             self._population, budget.has_population = (points, scores), True
@@ -287,12 +298,13 @@ class Run:
 
     def _search(self, search: Callable[["Run"], None], starts: FloatArray | None) -> Status:
         try:
-            if self._replay:
-                self._replay.begin()
             if not self.space.dim:
                 starts = self.space.decode(np.empty((1, 0)))
-            if starts is not None:
-                self._start_from(starts)
+            with self.stage(GIVEN):
+                if self._replay:
+                    self._replay.begin()
+                if starts is not None:
+                    self._start_from(starts)
             self._termination.check()
             search(self)
             self._scheduler.drain()
@@ -333,6 +345,8 @@ class Run:
     def _batch(
         self, points: FloatArray, rows: FloatArray, scores: FloatArray | None = None
     ) -> Batch:
+        before = self.budget.nfev
         if self._replay and self._replay.catch_up():
+            self.tally.given(self.budget.nfev - before)
             rows, scores = self.archive.widen(rows), None
         return Batch(points, self.scorer(rows) if scores is None else scores, rows)

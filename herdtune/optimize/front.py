@@ -37,7 +37,7 @@ class ParetoResult(OptimizeResult):
     success : bool
         False if no point was feasible. `x` and `fun` are then empty, ``closest`` is the least
         violating design, and ``maxcv`` and ``constr`` say by how much it misses.
-    nfev, nit, status, message
+    nfev, nit, stages, status, message
         As in `minimize_herd`.
     """
 

@@ -127,6 +127,7 @@ class FrontReport(Report):
             nfev=run.budget.nfev,
             nit=run.budget.nit,
             maxcv=run.archive.maxcv,
+            stages=run.tally.counts(run.budget.nfev),
         )
         if self.kept is not None:
             result.outputs = [self.kept.of(row) for row in values]

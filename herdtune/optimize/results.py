@@ -51,6 +51,7 @@ class Report:
             population=population if space.names else np.asarray(population),
             population_energies=self._sign * energies,
         )
+        result.stages = run.tally.counts(nfev)
         if run.noisy:
             result.fun_stderr = math.nan if best is None else best.stderr
         if self.kept is not None:

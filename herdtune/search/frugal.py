@@ -14,6 +14,7 @@ from herdtune.search.deadline import DeadlineEvaluator, seconds_per_fit
 from herdtune.search.shrinkage import Shrinkage
 from herdtune.search.steering import TuningHerd
 from herdtune.strategies.surrogate.advisor import Advisor
+from herdtune.strategies.surrogate.proposer import PROPOSALS, novel
 
 #: The share of the time for the first sample.
 SAMPLE_SHARE = 0.15
@@ -53,9 +54,8 @@ class FrugalHerd(TuningHerd):
         self._shrinkage = shrinkage = Shrinkage.of(run.space)
         if shrinkage is not None:
             self._advisor = Advisor(
-                self._cube, lambda positions: shrinkage(positions) / SHRINKAGE_SPAN
+                run, self._cube, self._temper, lambda at: shrinkage(at) / SHRINKAGE_SPAN
             )
-        self._advisor.preference = self._preference
         #: The seconds that the last batch took to propose, and a recent fit's.
         self._proposing, self._fitting = 0.0, math.inf
 
@@ -68,10 +68,9 @@ class FrugalHerd(TuningHerd):
         while True:
             started, tried = time.perf_counter(), len(evaluator.trials)
             sampling = tried < n_initial and (tried < 4 or self._progress < SAMPLE_SHARE)
-            self._forget()
             with one_blas_thread():
                 self._learn_costs()
-                chosen = self._positions[:0] if sampling else self._choose(self._batch)
+                chosen = np.empty((0, run.space.dim)) if sampling else self._choose(self._batch)
                 if not len(chosen := self._in_time(chosen)):
                     sampling, chosen = True, self._in_time(self._explore(n_initial))
             self._proposing = time.perf_counter() - started
@@ -85,7 +84,7 @@ class FrugalHerd(TuningHerd):
                 return
             self._make_room()
             if len(evaluator.trials) > n_initial or not sampling:
-                run.end_generation(*self.members()[:2])
+                self.end_generation()
 
     @property
     def _batch(self) -> int:
@@ -111,17 +110,17 @@ class FrugalHerd(TuningHerd):
         ]
         if trials:
             seconds = np.array([seconds_per_fit(trial) for trial in trials])
-            self._costs.fit(self._positions_of(np.array([t.values for t in trials])), seconds)
+            self._costs.fit(self._cube.positions(np.array([t.values for t in trials])), seconds)
             self._fitting = max(seconds[-10:].mean(), 1e-6)
 
     def _explore(self, n_initial: int) -> FloatArray:
         """Return a position that is far from those tried, and cheap enough for the first sample."""
         run, evaluator = self._run, self._evaluator
-        pool = self._novel(self._cube.latin_hypercube(self.PROPOSALS, run.rng))
+        pool = novel(run, self._cube, self._cube.latin_hypercube(PROPOSALS, run.rng))
         if not len(pool):
-            pool = self._cube.snap(run.space.to_unit(run.fresh_points(self.PROPOSALS)))
+            pool = self._cube.of_points(run.fresh_points(PROPOSALS))
         cost, deviation = self._costs.predict(pool)
-        tried = np.vstack([self._positions, *self._tickets.values()])
+        tried = np.vstack([self._memory.observed.positions, *self._tickets.values()])
         extremity = ((2 * pool - 1) ** 2).mean(axis=1)
         if not self._costs.fitted:
             first = (cost + 2 * EXTREMITY_PENALTY * extremity).argmin()
@@ -132,7 +131,7 @@ class FrugalHerd(TuningHerd):
         spacing = np.log(cdist(pool, tried).min(axis=1) + 1e-9) - EXTREMITY_PENALTY * extremity
         if self._shrinkage is not None and (best := evaluator.standings.best) is not None:
             # Far from the leader's product a model is so badly fitted that nothing else shows.
-            leaders = self._shrinkage(self._positions_of(best.values[None]))
+            leaders = self._shrinkage(self._cube.positions(best.values[None]))
             spacing -= (self._shrinkage(pool) - leaders) ** 2 / 2
         merit = spacing - excess - OVERRUN_PENALTY * self._overrun(cost, deviation)
         return pool[[merit.argmax()]]

@@ -5,9 +5,13 @@ import math
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Run, Ticket
+from herdtune.models.process import Prior
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.trials import Trial
+from herdtune.space.cube import Cube
+from herdtune.strategies.surrogate.advisor import Observed, Temper
 from herdtune.strategies.surrogate.herd import GuidedHerd
 
 #: Fits in flight for each worker. They count oldest first, so while a slow one runs, the other
@@ -19,6 +23,11 @@ DEFAULT_LAG = 2
 RACING_LAG = 1.4
 #: With `concurrency`, a batch fills at least this share of the workers, so that proposing keeps up.
 BATCH_SHARE = 0.25
+#: Scores are rougher than the outputs of a design, and have plateaus that a search must leave.
+PRIOR = Prior(
+    (0.35, 1.0), (0.01, 2.5), (0.003, 3.0), (0.003, 3.0), (1.0, 1.0), (0.05, 1.5), (0.01, 1.5)
+)
+TEMPER = Temper(doubt=1.0, crowding=0.6, prior=PRIOR, steps=False)
 
 
 class TuningHerd(GuidedHerd):
@@ -27,9 +36,9 @@ class TuningHerd(GuidedHerd):
     def __init__(
         self, run: Run, evaluator: FoldEvaluator, memory: int, pop_size: int | None
     ) -> None:
-        super().__init__(run, memory, None, pop_size)
         self._evaluator = evaluator
-        #: The trial at each position that has been collected.
+        super().__init__(run, Cube(run.space), memory, pop_size)
+        #: The trial of each candidate that has been collected.
         self._trials: dict[bytes, Trial] = {}
         #: The fits with which a candidate begins.
         self._first_fits = 1 if evaluator.racing else evaluator.n_splits
@@ -41,6 +50,7 @@ class TuningHerd(GuidedHerd):
         self.start(n_initial)
         while True:
             self.step()
+            self.end_generation()
 
     def _submit_starts(self, starts: FloatArray | None) -> None:
         run = self._run
@@ -48,12 +58,13 @@ class TuningHerd(GuidedHerd):
             self._make_room(starts_only=True)
             ticket = run.submit(run.space.encode(values), values=values)
             if len(ticket.due):
-                self._tickets[ticket] = self._positions_of(values)
+                self._tickets[ticket] = self._cube.positions(values)
             else:  # It is a repeat, or the checkpoint has given it already.
                 run.collect(ticket)
 
-    def _positions_of(self, values: FloatArray) -> FloatArray:
-        return self._cube.snap(self._run.space.to_unit(self._run.space.encode(values)))
+    @property
+    def _temper(self) -> Temper:
+        return TEMPER
 
     @property
     def _batch(self) -> int:
@@ -87,12 +98,13 @@ class TuningHerd(GuidedHerd):
         evaluator = self._evaluator
         return min((evaluator.n_fits + len(evaluator.queue)) / evaluator.max_fits, 1.0)
 
-    def _observed(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _observed(self) -> tuple[Observed, FloatArray]:
         evaluator, standings = self._evaluator, self._evaluator.standings
         if not evaluator.racing or standings.leader is None:
             return super()._observed()
-        positions, rows, pending = [self._positions], [self._rows], [self._positions[:0]]
-        trials = [self._trials.get(position.tobytes()) for position in self._positions]
+        known = self._memory.observed
+        positions, rows, pending = [known.positions], [known.rows], [known.positions[:0]]
+        trials = [self._trials.get(key) for key in row_keys(self._memory.values)]
         for ticket, position in self._tickets.items():
             trial = evaluator.trial(ticket.values[0])
             if trial.fits:
@@ -104,17 +116,18 @@ class TuningHerd(GuidedHerd):
                 pending.append(position)
         # Estimates are made afresh, since one from the day of a drop rests on an earlier leader.
         estimated, effects = np.vstack(rows), standings.fold_effects()
-        for row, known in zip(estimated, trials, strict=True):
-            if known is not None and known.todo and known.allowed:
-                row[0] = math.nan if known.killed else -standings.adjusted_score(known, effects)
-        return np.vstack(positions), estimated, np.vstack(pending)
+        for row, own in zip(estimated, trials, strict=True):
+            if own is not None and own.todo and own.allowed:
+                row[0] = math.nan if own.killed else -standings.adjusted_score(own, effects)
+        inside = np.ones(len(estimated), dtype=bool)
+        return Observed(np.vstack(positions), estimated, inside), np.vstack(pending)
 
     def _collect(self, ticket: Ticket) -> None:
-        self._trials[self._tickets[ticket].tobytes()] = self._evaluator.trial(ticket.values[0])
+        self._trials[ticket.values[0].tobytes()] = self._evaluator.trial(ticket.values[0])
         super()._collect(ticket)
 
     def _make_room(self, starts_only: bool = False) -> None:
-        evaluator, budget, known = self._evaluator, self._run.budget, len(self._rows)
+        evaluator, budget = self._evaluator, self._run.budget
         while True:
             for ticket in list(self._tickets):
                 if not evaluator.is_open(ticket.values[0]):
@@ -123,4 +136,5 @@ class TuningHerd(GuidedHerd):
             if not (evaluator.queue and (full or evaluator.halted or not budget.remaining)):
                 break
             evaluator.advance()
-        self._adapt_ranking(known)
+        self._read()
+        self._fitted = False  # Races have moved on, even if none has ended.

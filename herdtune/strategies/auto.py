@@ -3,7 +3,6 @@
 docs/performance.md gives the measurements behind the shares, and what each stage earns.
 """
 
-import math
 from functools import partial
 
 from herdtune.engine.batch import Batch
@@ -15,12 +14,6 @@ from herdtune.strategies.local.frame import distance
 from herdtune.strategies.local.line_search import LADDER
 from herdtune.strategies.stages import LARGEST_SAMPLE, Stages
 
-#: A budget is too small for descents alone up to so many evaluations a variable, and in all.
-SMALL_EACH, SMALL_BUDGET = 25, 150
-#: The surrogate takes it, unless a range spans many decades or there are more variables than this.
-SMALL_DIM = 10_000
-#: The surrogate leaves half of it to a descent if that buys so many gradients.
-FEW_GRADIENTS = 3
 #: The evaluations for each variable: of the first descent, of a round, and of the first round of
 #: a run without a budget.
 FIRST_DESCENT, ROUND, FIRST_OPEN_ROUND = 300, 10_000, 500
@@ -34,8 +27,8 @@ CMA_SHARE, CMA_MOST = 0.35, 0.5
 CMA_GENERATIONS = 100
 #: The last descent of a round gets so many evaluations a variable, within these shares of it.
 POLISH_EACH, POLISH_SHARES = 30, (0.025, 0.1)
-#: The first step of that descent.
-POLISH_REACH = 1e-3
+#: The first step of that descent, and of the one after the model stage.
+POLISH_REACH, MODEL_REACH = 1e-3, 0.02
 #: With at least this share of discrete variables and no constraints, the herd does best. The
 #: first descent then gets only the second share of the budget.
 MOSTLY_DISCRETE, DISCRETE_DESCENT_SHARE = 0.5, 0.05
@@ -45,8 +38,6 @@ GRID_PATIENCE, GRID_PATIENCE_SHARE, GRID_WALK = 35, 0.15, 40
 #: The herd within the best cell gets so many evaluations for each continuous variable, and at most
 #: this share of the round.
 CELL_EACH, CELL_SHARE = 200, 0.25
-#: Stages run side by side once `concurrency` has room for so many gradients.
-SIDE_BY_SIDE = 1.5
 #: The most of the workers that descents then get, if that leaves room for more than one.
 DESCENT_WORKERS = 0.7
 #: The share of a round that is then left for the last descent, which cannot use many workers.
@@ -54,7 +45,7 @@ SIDE_POLISH_SHARE = 0.15
 
 
 class Auto(Strategy):
-    """A descent, then rounds of restarts, CMA-ES and the adaptive herd, each finished locally.
+    """Models of the outputs first; then a descent, and rounds of restarts, CMA-ES and a herd.
 
     The cheap bets come first: most problems are smooth, and are solved before a herd has got
     going. A stage that stalls hands its evaluations to the next one. It has no options;
@@ -67,24 +58,30 @@ class Auto(Strategy):
         return 4
 
     def search(self, run: Run, pop_size: int | None, polish: bool) -> None:
+        self.rounds(run, pop_size, polish)
+
+    def rounds(
+        self,
+        run: Run,
+        pop_size: int | None,
+        polish: bool,
+        start: Batch | None = None,
+        wide: bool = False,
+    ) -> None:
+        """Search from the `start` that the model stage has found; if `wide`, side by side."""
         stages = self.stages(run, pop_size, polish)
         dim, budget, open_ended = stages.dim, run.budget, run.limits.open_ended
-        small = budget.remaining <= min(SMALL_EACH * dim, SMALL_BUDGET)
-        small = small and dim <= SMALL_DIM and not stages.decades
-        wide = polish and not small and (run.concurrency or 0) >= SIDE_BY_SIDE * (dim + 1)
-        starts = []
-        if small:
-            _spend_little(stages)
-        elif wide:
-            starts = _first_points(stages)
-        else:
-            _descend_first(stages, _first_points(stages))
+        given = [run.known().best()] if len(run.known().points) else []
+        starts = [*given, *_first_points(stages)] if start is None else [start, *given]
+        if not wide:
+            _descend_first(stages, starts, Aim() if start is None else Aim(reach=MODEL_REACH))
             stages.axes()
         size = FIRST_OPEN_ROUND * (dim + 1) if open_ended else ROUND * dim
         while True:
             before, begun = run.leader(), budget.nfev
             if wide:
-                _round_side_by_side(stages, min(size, budget.horizon), starts)
+                with run.stage("side by side"):
+                    _round_side_by_side(stages, min(size, budget.horizon), starts)
             else:
                 _round(stages, min(size, budget.horizon))
             starts = []
@@ -97,15 +94,8 @@ class Auto(Strategy):
                 size *= 2
 
 
-def _spend_little(stages: Stages) -> None:
-    """Use a budget that is too small for a descent from a random point."""
-    remaining = stages.budget.remaining
-    shared = stages.polish and remaining >= 2 * FEW_GRADIENTS * (stages.dim + 2)
-    stages.descend(stages.surrogate(remaining // (1 + shared)), math.inf, Aim(reach=0.02))
-
-
 def _first_points(stages: Stages) -> list[Batch]:
-    """Return the starts of the first descents: the user's best point, and that of a sample."""
+    """Return starts for the first descents: the best points of samples."""
     run, horizon = stages.run, stages.budget.horizon
     count = min(2 * stages.dim + 2, LARGEST_SAMPLE, max(horizon // 8, 1))
     count = max(count, min(run.concurrency or 0, horizon // 2))
@@ -113,17 +103,16 @@ def _first_points(stages: Stages) -> list[Batch]:
     if stages.decades:
         small = stages.sample(count, by_decade=True)
         starts = [small, *starts] if small.beats(starts[0]) else [*starts, small]
-    given = run.known()
-    return [given.best(), *starts] if len(given.points) else starts
+    return starts
 
 
-def _descend_first(stages: Stages, starts: list[Batch]) -> None:
+def _descend_first(stages: Stages, starts: list[Batch], aim: Aim) -> None:
     horizon, rival = stages.budget.horizon, None
     allowance: float = min(horizon, FIRST_DESCENT * stages.dim)
     if _is_mostly_discrete(stages):
         allowance = min(allowance, max(DISCRETE_DESCENT_SHARE * horizon, 10 * stages.dim))
     for start in starts:
-        found = stages.descend(start, allowance, Aim(rival))
+        found = stages.descend(start, allowance, aim._replace(rival=rival))
         rival = found if rival is None or found.beats(rival) else rival
 
 
@@ -199,7 +188,7 @@ def _round_side_by_side(stages: Stages, size: int, starts: list[Batch]) -> None:
                 return
 
     # Earlier lanes are served first. The first descent goes before the axes, and restarts after.
-    lanes = [Stage(partial(_descend_first, stages, starts), workers)]
+    lanes = [Stage(partial(_descend_first, stages, starts, Aim()), workers)]
     lanes += [Stage(stages.axes, workers)] if starts else []
     lanes += [Stage(partial(descents, True), workers, after=0)]
     lanes += [Stage(partial(descents, False), workers)] * (n_descents - 1)

@@ -1,8 +1,27 @@
 """The interface of a method that is more than one herd."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 from herdtune.engine.run import Run
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def stage(name: str) -> Callable[[Method], Method]:
+    """Name the stage that a method is, of an object that has a `run`. See `result.stages`."""
+
+    def decorate(method: Method) -> Method:
+        @wraps(method)
+        def within(self: Any, *args: Any, **kwargs: Any) -> Any:
+            with self.run.stage(name):
+                return method(self, *args, **kwargs)
+
+        return cast(Method, within)
+
+    return decorate
 
 
 class Strategy(ABC):

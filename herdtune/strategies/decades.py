@@ -31,6 +31,17 @@ class Decades:
     def __bool__(self) -> bool:
         return bool(self._wide.any())
 
+    @property
+    def floors(self) -> FloatArray:
+        """The least size that is worth a look in each wide range; inf for the other ranges."""
+        return np.where(self._wide, self._bottom, np.inf)
+
+    @property
+    def suspicion(self) -> float:
+        """How likely a range is to mean no more than a sign: 0 unless it is wide, and up to 1."""
+        spans = np.log10(self._top / np.maximum(self._bottom, NEAR_ZERO) / WIDE)[self._wide]
+        return float(np.clip(spans.max(initial=0.0) / 2, 0, 1))
+
     def from_unit(self, shares: FloatArray) -> FloatArray:
         """Map the unit cube onto the box, giving each decade of a wide range an equal share."""
         space, bottom = self._space, self._bottom

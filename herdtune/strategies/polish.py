@@ -25,8 +25,9 @@ def then_polish(
     except Stop as stop:
         status = stop.status
     if allowance and status in (Status.CONVERGED, Status.MAXFEV, Status.MAXITER, Status.PATIENCE):
-        if refine is None:
-            Refinement(run, allowance, counted=False)(run.leader(), Aim(reach=1e-2))
-        else:
-            refine(allowance)
+        with run.stage("descent"):
+            if refine is None:
+                Refinement(run, allowance, counted=False)(run.leader(), Aim(reach=1e-2))
+            else:
+                refine(allowance)
     raise Stop(status)

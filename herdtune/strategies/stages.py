@@ -13,12 +13,12 @@ from herdtune.engine.run import Run
 from herdtune.space.cube import latin_hypercube
 from herdtune.strategies import lattice
 from herdtune.strategies.axes import independent_axes, search_axes
+from herdtune.strategies.base import stage
 from herdtune.strategies.decades import Decades
 from herdtune.strategies.local import Aim, Refinement
 from herdtune.strategies.local.frame import distance, units_at
 from herdtune.strategies.pace import lags
 from herdtune.strategies.restarts import Starts
-from herdtune.strategies.surrogate import Surrogate
 
 #: The largest sample from whose best point a descent starts.
 LARGEST_SAMPLE = 50
@@ -55,6 +55,7 @@ class Stages:
         #: The fewest points in a generation of a herd.
         self.batch = run.concurrency or 0
 
+    @stage("sample")
     def sample(self, count: int, by_decade: bool = False) -> Batch:
         """Evaluate a Latin hypercube and return its best point."""
         shares = latin_hypercube(count, self.dim, self.run.rng)
@@ -62,14 +63,12 @@ class Stages:
         self.run.population = self.run.population or (batch.points, batch.scores)
         return batch.best()
 
-    def surrogate(self, allowance: int) -> Batch:
-        """Let the surrogate choose every point, and return the best."""
-        return Surrogate().spend(self.run, allowance).best()
-
+    @stage("descent")
     def descend(self, start: Batch, allowance: float, aim: Aim) -> Batch:
         """Refine a point locally; see `Refinement`."""
         return Refinement(self.run, allowance)(start, aim) if self.polish else start
 
+    @stage("axes")
     def axes(self) -> None:
         """Search the whole range of each variable that acts independently of the others."""
         run, horizon = self.run, self.budget.horizon
@@ -82,6 +81,7 @@ class Stages:
                 allowance = AXES_DESCENT * max(self.dim, run.concurrency or 0)
                 self.descend(found, allowance, Aim(reach=1e-4))
 
+    @stage("restarts")
     def restarts(self, allowance: float) -> None:
         """Descend from new points, giving up on each as soon as it cannot beat the best."""
         run, rng, constrained = self.run, self.run.rng, self.run.evaluator.constrained
@@ -100,6 +100,7 @@ class Stages:
                 return
             self._starts.book(spent, coarse)
 
+    @stage("cma")
     def cma(self, size: int, allowance: float, most: float) -> None:
         """Run CMA-ES, sized for a round of `size`; past its allowance only while it is winning."""
         run = self.run
@@ -135,6 +136,7 @@ class Stages:
         one, two = (self.descend(starts.take(i), allowance, aim) for i in (0, 1))
         return distance(self.run, one, two) < 0.1 * cma.radius
 
+    @stage("herd")
     def herd(self, allowance: float, patience: float = math.inf) -> Batch | None:
         """Run the adaptive herd, and return its best point.
 
@@ -152,6 +154,7 @@ class Stages:
         herd = Herd(run, adaptive, max(pop_size, final_size), run.known())
         return self._evolve(herd, begun, allowance, patience)
 
+    @stage("herd")
     def cell_herd(self, allowance: float) -> None:
         """Search the continuous variables near the best point, with the discrete ones held."""
         run, space, leader = self.run, self.space, self.run.leader()

@@ -279,7 +279,8 @@ def test_earlier_data_stays_where_it_was_measured(bound, measured, beyond, optio
         optimizer.tell({"heat": measured, "hours": 2}, -100.0)
     assert optimizer.result.x is None and "No result lies within" in optimizer.result.message
     result = finish(optimizer, lambda x: x["hours"])
-    assert result.nfev == 6 and result.fun > 0
+    assert result.nfev == 6 and not np.array_equal(result.x["heat"], measured)
+    assert result.fun > 0 or "noisy" in options  # A model's mean draws on the neighbours too.
     assert read_checkpoint(path).iloc[0, 0] == np.ravel(measured)[0]
     assert minimize_herd(lambda x: x["hours"], bounds, maxfev=6, checkpoint=path).fun > 0
 

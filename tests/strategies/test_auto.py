@@ -54,7 +54,8 @@ def test_offset_and_scale_of_the_objective_do_not_matter(scale, offset, constrai
 @pytest.mark.parametrize("method", ["auto", "adaptive"])
 def test_moving_and_scaling_the_box_moves_the_search_with_it(method):
     widths = 2.0 ** np.array([-20, 0, 3, 10, 30])
-    settings = {"method": method, "maxfev": 200, "polish": False, "rng": 0}
+    # The budget is past the model stage's, which may take the logarithm of a positive variable.
+    settings = {"method": method, "maxfev": 1200, "polish": False, "rng": 0}
     plain = minimize_herd(sphere, BOX, **settings)
     box = np.outer(widths, [95, 105])
     moved = minimize_herd(lambda x: sphere(x / widths - 100), box, **settings)

@@ -12,12 +12,8 @@ from herdtune.strategies.fronts.filling import Filler
 from herdtune.strategies.fronts.samples import Samples
 from herdtune.strategies.fronts.stages import FrontStages
 from herdtune.strategies.lanes import Stage, together
-from herdtune.strategies.surrogate import Surrogate
 from herdtune.strategies.survey import Landscape, survey
 
-#: The surrogate makes so many first evaluations of a budget up to `SMALL_BUDGET`, unless there are
-#: more variables than `SMALL_DIM`.
-SURROGATE_BUDGET, SMALL_BUDGET, SMALL_DIM = 150, 300, 50
 #: The landscape is surveyed if the budget is at least this.
 SURVEY_BUDGET = 400
 #: A run without a budget plans for so many evaluations an objective, and so many a variable. It
@@ -65,18 +61,19 @@ class FrontSearch:
         if run.evaluator.constrained:
             self._rates["restart"] = CONSTRAINED_RESTART_RATE
 
-    def __call__(self) -> None:
-        run = self._run
-        if run.budget.remaining <= SMALL_BUDGET and self._dim <= SMALL_DIM:
-            Surrogate().spend(run, min(run.budget.remaining, SURROGATE_BUDGET))
-        else:
-            self._stages.sample()
-        self._stages.find_feasible()
+    def __call__(self, sampled: bool) -> None:
+        """Search until the run stops; from what it has evaluated, if it has `sampled` the box."""
+        with self._run.stage("sample"):
+            if not sampled:
+                self._stages.sample()
+            self._stages.find_feasible()
         if self._polish:
-            self._find_ends()
+            with self._run.stage("ends"):
+                self._find_ends()
         else:
             self._rates = {name: self._rates[name] for name in ("fill", "evolve")}
-        self._take_turns(math.inf)
+        with self._run.stage("front"):
+            self._take_turns(math.inf)
 
     def polish(self, allowance: int) -> None:
         """Improve the front that another method has found, if it has found one."""

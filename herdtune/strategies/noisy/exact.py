@@ -22,7 +22,7 @@ class _Noise(Exception):
 def seems_exact(belief: Belief) -> bool:
     """Evaluate a first point several times, make it the incumbent, and tell whether all agree."""
     run, samples = belief.run, belief.samples
-    given = run.known()
+    given = run.known() if run.best is None else run.leader()
     for attempt in range(MAX_PROBES):
         point = given.best().points if len(given.points) and not attempt else None
         point = run.fresh_points(1) if point is None else point
@@ -53,8 +53,7 @@ def search_while_exact(belief: Belief, search: Callable[[], None]) -> Status | N
 
     def report() -> None:
         leader = run.leader()
-        run.believe(leader.points[0], leader.rows[0], 0.0)
-        run.archive.pinned = False
+        run.believe(leader.points[0], leader.rows[0], 0.0, pinned=False)
 
     def review() -> None:
         target = run.limits.target
@@ -65,10 +64,10 @@ def search_while_exact(belief: Belief, search: Callable[[], None]) -> Status | N
         report()
 
     report()
-    run.before_generation = review
     try:
         try:
-            search()
+            with run.reviewing(review):
+                search()
             status = Status.CONVERGED
         except Stop as stop:
             status = stop.status
@@ -80,6 +79,5 @@ def search_while_exact(belief: Belief, search: Callable[[], None]) -> Status | N
             run.collect(run.pending[0])
         return None
     finally:
-        run.before_generation = None
         if not samples.varies.any():
             report()

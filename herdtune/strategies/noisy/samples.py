@@ -38,7 +38,8 @@ class Samples:
 
     def draw(self, points: FloatArray, times: int) -> FloatArray:
         """Evaluate each point so many times; return rows shaped (point, repeat, column)."""
-        rows = self.run.evaluate(np.tile(points, (times, 1)), repeat=True).rows
+        with self.run.stage("repeats"):
+            rows = self.run.evaluate(np.tile(points, (times, 1)), repeat=True).rows
         rows = rows.reshape(times, len(points), -1).swapaxes(0, 1)
         self.note_repeats(rows)
         return rows

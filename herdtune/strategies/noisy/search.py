@@ -111,9 +111,8 @@ class _Stages:
 
         total = budget.remaining
         reserve = 0 if budget.maxfev is None else min(self._finishing(total), total - 1)
-        run.before_generation = review
         try:
-            with budget.holding_back(reserve):
+            with budget.holding_back(reserve), run.reviewing(review):
                 search()
         except _TimeToFinish:
             pass
@@ -122,11 +121,13 @@ class _Stages:
                 self.status = stop.status
             elif stop.status not in (Status.MAXFEV, Status.EXHAUSTED) or not budget.nfev:
                 raise
-        finally:
-            run.before_generation = self.belief.review
 
     def finish(self, basins: list[Basin], floor: float) -> None:
         """Refine the best of the `basins`, or else of all points, and settle on the answer."""
+        with self.run.reviewing(self.belief.review):
+            self._finish(basins, floor)
+
+    def _finish(self, basins: list[Basin], floor: float) -> None:
         run, budget, samples = self.run, self.run.budget, self.samples
         if self.status is None:
             left = int(budget.horizon * (TIMED_SHARE if self.timed else 1))
@@ -143,14 +144,16 @@ class _Stages:
 
         favourite, first = None, []
         if self.local and spare() > choosing and run.space.size > capacity(spare()):
-            centre, surface = self._improve(basins, floor, spare() - choosing, repeats)
+            with run.stage("surface"):
+                centre, surface = self._improve(basins, floor, spare() - choosing, repeats)
             favourite = np.empty((0, run.archive.width))
             if surface is not None:
                 centre, favourite = surface.answer(min(2 * choosing // 3, spare()), repeats)
             first = [centre]
         contenders = self._contenders(first, basins, capacity(spare()))
-        point, used = select(samples, contenders, spare(), favourite)
-        self._settle(point, used, end - budget.nfev)
+        with run.stage("repeats"):
+            point, used = select(samples, contenders, spare(), favourite)
+            self._settle(point, used, end - budget.nfev)
 
     def _improve(
         self, basins: list[Basin], floor: float, allowance: int, repeats: int

@@ -1,157 +1,170 @@
-"""Judge proposals by what the models expect of them."""
+"""What the models make of the evaluations so far: which points lead, and where to look next."""
 
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
-from herdtune._typing import BoolArray, FloatArray
-from herdtune.models.improvement import BestValue, Undominated
-from herdtune.models.process import Forecast, GaussianProcess
-from herdtune.models.warping import warp_constraints, warp_values
+from herdtune._typing import BoolArray, FloatArray, IntArray
+from herdtune.constraints.ranking import VIOLATION
+from herdtune.engine.front import nondominated
+from herdtune.engine.run import Run
+from herdtune.models.outputs import Columns, OutputModels
+from herdtune.models.process import Axes, Prior
+from herdtune.models.warping import without_penalties
 from herdtune.space.cube import Cube
+from herdtune.strategies.noisy.estimates import with_margins
+from herdtune.strategies.surrogate.acquisition import Acquisition
+from herdtune.strategies.surrogate.dominance import by_dominance
+from herdtune.strategies.surrogate.proposer import Proposer, Request
+from herdtune.strategies.surrogate.steps import reach, trust_radius
+
+#: The standard errors by which a noisy output's mean must be inside its limit.
+SAFETY = 1.5
+#: A model's standard error leaves out the doubt about its kernel, and so is widened by this.
+WIDENING = 1.5
+#: The crowding along a front, and the share of a search by which any crowding has all but gone.
+FRONT_CROWDING, CROWDING_UNTIL = 0.3, 0.9
+#: What is near the best point, as a share of its trust radius, and the log merit lost beyond.
+NEAR, STRAY = 0.5, 50.0
+
+
+class Temper(NamedTuple):
+    """How boldly to search. See `Acquisition` and `OutputModels`."""
+
+    doubt: float = 1.0
+    crowding: float = 0.0
+    prior: Prior | None = None
+    steps: bool = True
+    #: Whether a far point that fails is followed by a near one (Diouane and others, 2023).
+    returns: bool = False
+
+
+class Observed(NamedTuple):
+    """Evaluated positions, oldest first."""
+
+    positions: FloatArray
+    rows: FloatArray
+    #: Which are candidates of the space. Earlier data may lie outside it, or between its steps.
+    inside: BoolArray
 
 
 class Advisor:
-    """Models of the objectives and the constraints, and the merit that they give a position.
-
-    Merit is the logarithm of a product: the expected improvement, the probability that the
-    constraints hold (Gardner et al., 2014), and a discount for crowding evaluated points. Without
-    the discount a search spends its budget on near copies of the first good point that it finds.
-    With several objectives, the improvement is that of the hypervolume.
-    """
-
-    #: The distance, in length scales, within which the discount applies when a search begins.
-    CROWDING_RADIUS = 0.6
-    #: The share of that distance for a front, along which the hypervolume spreads points anyway.
-    FRONT_CROWDING = 0.5
-    #: The share of the search by which that distance has shrunk to almost nothing.
-    CROWDING_UNTIL = 0.9
-    #: The discount is the share of that distance which is kept, to this power.
-    STEEPNESS = 4
-    #: How much worse than average the unknown is taken to be, in standard deviations. It keeps
-    #: the search from touring the corners of the box.
-    PESSIMISM = 0.5
-    #: Later picks of a batch are kept apart by the discount alone, which costs far less.
-    BELIEVED = 64
+    """Fits the models with `learn`; the other methods go by that fit."""
 
     def __init__(
-        self, cube: Cube, derived: Callable[[FloatArray], FloatArray] | None = None
-    ) -> None:
-        """`derived` gives one more coordinate of each position, for the objectives' models."""
-        self._derived, self._dim = derived, len(cube.unordered)
-        unordered = cube.unordered if derived is None else np.append(cube.unordered, False)
-        self._new_model = partial(GaussianProcess, unordered, cube.active_dim, self.PESSIMISM)
-        self._models: list[GaussianProcess] = []
-        # One kernel for all constraints, so that a hundred cost little more than one.
-        self._constraints = GaussianProcess(cube.unordered, cube.active_dim)
-        #: Gives a further term of the merit of positions, such as for what they cost.
-        self.preference: Callable[[FloatArray], FloatArray | float] = lambda positions: 0.0
-
-    @property
-    def lengths(self) -> FloatArray:
-        """The shortest length scale of any objective along each coordinate of the cube."""
-        return np.min([model.lengths[: self._dim] for model in self._models], axis=0)
-
-    def learn(
         self,
-        positions: FloatArray,
-        rows: FloatArray,
-        feasible: BoolArray,
-        n_equalities: int,
-        progress: float,
-        n_objectives: int = 1,
+        run: Run,
+        cube: Cube,
+        temper: Temper,
+        derived: Callable[[FloatArray], FloatArray] | None = None,
     ) -> None:
-        """Fit the models to evaluated positions, which come best first."""
-        several = n_objectives > 1
-        values = np.column_stack([warp_values(column, several) for column in rows.T[:n_objectives]])
-        self._models += [self._new_model() for _ in range(len(self._models), n_objectives)]
-        for model, column in zip(self._models, values.T, strict=True):
-            model.fit(self._inputs(positions), column[:, None])
-        best = values[feasible] if feasible.any() else values[:1]
-        self._to_beat = Undominated.of(best) if several else BestValue(best.min())
-        self._radius = self.CROWDING_RADIUS * max(1 - progress / self.CROWDING_UNTIL, 1e-3)
-        self._radius *= self.FRONT_CROWDING if several else 1.0
-        self._n_inequalities = rows.shape[1] - n_objectives - n_equalities
-        self._constrained = rows.shape[1] > n_objectives
-        # An equality hardly ever holds by chance, so the objective cannot wait for that.
-        self._seeks_feasibility = self._constrained and not (feasible.any() or n_equalities)
-        if self._constrained:
-            # Most failures say nothing of the constraints, but some model must warn of them.
-            kept = np.isfinite(rows).any(axis=1) | self._seeks_feasibility
-            self._constraints.fit(positions[kept], warp_constraints(rows[kept, n_objectives:]))
+        self._run, self._cube, self._temper = run, cube, temper
+        axes = Axes(cube.unordered, cube.bends, cube.active_dim)
+        self._models = OutputModels(axes, temper.prior, derived)
+        self.ranking = run.new_ranking()
 
-    def merit(self, positions: FloatArray) -> FloatArray:
-        """Return how much each position is worth evaluating."""
-        inputs = self._inputs(positions)
-        promise = self._promise([model.predict(inputs) for model in self._models], self._to_beat)
-        return promise + self._feasibility(positions) + self.preference(positions)
+    def rank(self, rows: FloatArray, inside: BoolArray) -> tuple[IntArray, int]:
+        """Return the order of some rows, and how many at its head make up a Pareto front."""
+        scores, count = self._run.rescore(rows), self._run.scorer.n_objectives
+        order = self.ranking.order(scores)
+        order = np.append(order[inside[order]], order[~inside[order]])
+        if count == 1 or not (feasible := ((scores[:, VIOLATION] == 0) & inside)[order]).any():
+            return order, 0
+        within, size = by_dominance(rows[order[feasible], :count])
+        return np.append(order[feasible][within], order[~feasible]), size
 
-    def choose(
-        self, positions: FloatArray, count: int, pending: FloatArray | None = None
+    def learn(self, observed: Observed, noisy: BoolArray) -> bool:
+        """Fit the models, and tell if there was anything to fit. `noisy` marks columns of a row."""
+        run, scorer, (positions, rows, inside) = self._run, self._run.scorer, observed
+        rows, count, guarded = without_penalties(rows), scorer.n_objectives, scorer.guarded.any()
+        columns = Columns(count, scorer.n_equalities, np.append(False, scorer.guarded), noisy)
+        order, self._on_front = self.rank(rows, inside)
+        violations = run.rescore(rows)[:, VIOLATION]
+        self._valued = bool(np.isfinite(rows[:, :count]).any(axis=0).all())
+        if not self._valued:  # Until a point has a value, the violation stands in for it.
+            if not np.isfinite(violations).any():
+                return False
+            rows, violations = without_penalties(violations[:, None]), np.zeros(len(rows))
+            columns, self._on_front = Columns(1, 0, columns.free[:1], noisy[:1]), 0
+        self._models.fit(positions[order], rows[order], columns)
+        self._latest = positions[-1]
+        self._observed, self._errors = rows, np.zeros(rows.shape)
+        if noisy.any() and self._valued:
+            rows, self._errors = self._smoothed(positions, rows, noisy)
+            order, self._on_front = self.rank(rows, inside)
+            violations = run.rescore(rows)[:, VIOLATION]
+        self._positions, self._rows, self._inside = positions[order], rows, inside
+        values = rows[:, : columns.n_objectives]
+        good = (violations == 0) & inside & np.isfinite(values).all(axis=1)
+        self._feasible = bool(good.any())
+        self._best = values[good] if self._feasible else np.fmax.reduce(values)[None]
+        level = np.fmax.reduce(values) == np.fmin.reduce(values)
+        self._flat = level.all() if self._feasible else not self._models.limits and not guarded
+        return True
+
+    def propose(
+        self,
+        request: Request,
+        progress: float,
+        preference: Callable[[FloatArray], FloatArray | float],
     ) -> FloatArray:
-        """Pick a batch. Each pick is taken to turn out as forecast, so the next goes elsewhere.
+        """Return the positions to evaluate next, when a share of the search is over."""
+        temper, models = self._temper, self._models
+        if self._flat:  # All results are the same, so chance does better than the models.
+            return self._positions[:0]
+        if len(models.objectives) > 1:
+            temper = temper._replace(doubt=1.0, crowding=FRONT_CROWDING)
+        crowding = temper.crowding * max(1 - progress / CROWDING_UNTIL, 1e-3)
+        if temper.returns and self._feasible and len(models.objectives) == 1:
+            preference = self._homeward() or preference
+        best = self._best, self._feasible
+        acquisition = Acquisition(models, *best, crowding, temper.doubt, preference)
+        proposer = Proposer(self._run, self._cube, models, temper.steps and self._valued)
+        return proposer(acquisition, self._positions, self._on_front, request)
 
-        So is each of the `pending` positions, whose results are not known yet.
+    def report(self, values: FloatArray) -> None:
+        """Have the run report the best of the observed candidates, by the models' means.
+
+        A candidate counts as feasible if it was measured so, and its means are safely so.
         """
-        given = 0 if pending is None else len(pending)
-        positions = positions if pending is None else np.vstack([pending, positions])
-        inputs = self._inputs(positions)
-        forecasts, to_beat = [model.predict(inputs) for model in self._models], self._to_beat
-        feasibility, preference = self._feasibility(positions), self.preference(positions)
-        left = np.ones(len(positions), dtype=bool)
-        picks: list[int] = []
-        while len(picks) < given + count and left.any():
-            if (pick := len(picks)) >= given:
-                merit = self._promise(forecasts, to_beat) + feasibility + preference
-                pick = int(np.flatnonzero(left)[merit[left].argmax()])
-            picks.append(pick)
-            left[pick] = False
-            forecasts = [
-                _after(model, forecast, inputs, pick, believed=len(picks) <= self.BELIEVED)
-                for model, forecast in zip(self._models, forecasts, strict=True)
-            ]
-            if feasibility[pick] > np.log(0.5):
-                to_beat = to_beat.including(np.array([own.mean[pick, 0] for own in forecasts]))
-        return positions[picks[given:]]
+        run, rows, scorer = self._run, self._rows, self._run.scorer
+        if not self._valued or not self._inside.any():
+            return
+        count, split = scorer.n_objectives, rows.shape[1] - scorer.n_equalities
+        errors = WIDENING * self._errors
+        rows = with_margins(rows, 0 * errors, 2 * errors, scorer)
+        wary = rows.copy()
+        wary[:, count:split] = np.fmax(rows + SAFETY * errors, self._observed)[:, count:split]
+        scores = run.rescore(wary)
+        best = np.lexsort((*scores.T, ~self._inside))[0]
+        run.archive.believe(values[best], rows[best], errors[best, 0])
+        if count > 1:
+            members = np.flatnonzero((scores[:, VIOLATION] == 0) & self._inside)
+            members = members[nondominated(rows[members, :count])]
+            run.archive.believe_front(values[members], rows[members])
 
-    def _inputs(self, positions: FloatArray) -> FloatArray:
-        if self._derived is None:
-            return positions
-        return np.column_stack([positions, self._derived(positions)])
+    def _homeward(self) -> Callable[[FloatArray], FloatArray] | None:
+        """Return a charge on positions far from the best one, if the latest was such a one."""
+        cube, centre = self._cube, self._positions[0]
+        radius = NEAR * trust_radius(cube, self._positions, centre)
+        if reach(cube, self._latest[None], centre) <= radius:
+            return None
+        return lambda positions: -STRAY * (reach(cube, positions, centre) > 1.001 * radius)
 
-    def _promise(self, forecasts: list[Forecast], to_beat: BestValue | Undominated) -> FloatArray:
-        """Return the part of the merit that does not depend on the constraints."""
-        clearance = np.max([forecast.clearance for forecast in forecasts], axis=0)
-        crowding = self.STEEPNESS * np.log(np.minimum(clearance / self._radius, 1.0))
-        if self._seeks_feasibility:
-            return crowding
-        pairs = zip(self._models, forecasts, strict=True)
-        deviation = np.hstack([model.deviation(forecast.variance) for model, forecast in pairs])
-        return crowding + to_beat.log_gain(np.hstack([own.mean for own in forecasts]), deviation)
-
-    def _feasibility(self, positions: FloatArray) -> FloatArray:
-        """Return the log probability that inequalities hold, less a charge for equalities."""
-        if not self._constrained:
-            return np.zeros(len(positions))
-        forecast = self._constraints.predict(positions)
-        z = forecast.mean / self._constraints.deviation(forecast.variance)
-        inequalities, equalities = np.hsplit(z, [self._n_inequalities])
-        return log_ndtr(-inequalities).sum(axis=1) - (equalities**2).sum(axis=1) / 2
-
-
-def _after(
-    model: GaussianProcess, forecast: Forecast, inputs: FloatArray, pick: int, believed: bool
-) -> Forecast:
-    """Return the forecast after the input `pick` is taken and, if `believed`, equals its mean."""
-    distances = model.distances(inputs, inputs[pick, None])[:, 0]
-    forecast = forecast._replace(clearance=np.minimum(forecast.clearance, distances))
-    if not believed:
-        return forecast
-    explained, variance = forecast.explained, forecast.variance
-    covariance = model.kernel(distances) - explained @ explained[pick]
-    column = covariance / np.sqrt(max(variance[pick], 0.0) + 1e-6)
-    return forecast._replace(
-        explained=np.column_stack([explained, column]), variance=variance - column**2
-    )
+    def _smoothed(
+        self, positions: FloatArray, rows: FloatArray, noisy: BoolArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return rows with the models' means in their noisy columns, and standard errors."""
+        rows, errors = rows.copy(), np.zeros(rows.shape)
+        for column, process in (
+            dict(enumerate(self._models.objectives)) | self._models.limits
+        ).items():
+            if column >= 0 and noisy[column]:
+                known = np.isfinite(rows[:, column])
+                forecast = process.predict(positions[known])
+                low, mean, high = (
+                    process.expected(forecast.mean + k * forecast.deviation) for k in (-1, 0, 1)
+                )
+                rows[known, column], errors[known, column] = mean, (high - low) / 2
+        return rows, errors

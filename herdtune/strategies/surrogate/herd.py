@@ -1,52 +1,47 @@
-"""One search by the surrogate method: propose, choose, evaluate, remember."""
+"""One search by the surrogate method: learn, propose, evaluate."""
 
-import math
 import sys
 
 import numpy as np
 
 from herdtune._threads import one_blas_thread
-from herdtune._typing import FloatArray, IntArray
-from herdtune.constraints.ranking import VIOLATION
-from herdtune.engine.cache import row_keys
+from herdtune._typing import BoolArray, FloatArray
 from herdtune.engine.run import Batch, Run, Ticket
 from herdtune.space.cube import Cube
-from herdtune.strategies.surrogate.advisor import Advisor
-from herdtune.strategies.surrogate.dominance import by_dominance
-from herdtune.strategies.surrogate.moves import blend, newton_step, wander
+from herdtune.strategies.surrogate.advisor import Advisor, Observed, Temper
+from herdtune.strategies.surrogate.memory import Memory
+from herdtune.strategies.surrogate.proposer import Request, novel
+
+#: For exact evaluations, and for noisy ones.
+EXACT, NOISY = Temper(returns=True), Temper(doubt=2.0, crowding=0.3)
+#: Up to so many evaluations for each of n + 1, batches keep a distance from earlier points.
+SPACED_EACH = 15
 
 
 class GuidedHerd:
-    """The points that a search remembers, oldest first, and the steps that add to them."""
+    """A first sample, and then batches that the models choose.
 
-    #: How many of the best points the proposals start from.
-    LEADERS = 8
-    #: The number of proposals of each kind, for a small batch.
-    PROPOSALS = 200
+    With `reports`, the models' means decide the answer of a noisy run.
+    """
+
     #: Points in flight for each worker. They are collected oldest first, so a worker that is done
     #: early needs more to go on with.
     IN_FLIGHT = 1.5
 
     def __init__(
-        self, run: Run, memory: int, evaluations: int | None, pop_size: int | None
+        self, run: Run, cube: Cube, memory: int, pop_size: int | None, reports: bool = False
     ) -> None:
-        self._run, self._memory, self._pop_size = run, memory, pop_size
-        self._evaluations, self._spent_before = evaluations, run.budget.spent
-        self._cube = Cube(run.space)
-        self._advisor, self._ranking = Advisor(self._cube), run.new_ranking()
-        self._positions, self._rows = np.empty((0, run.space.dim)), np.empty((0, 1))
-        self._adopted: set[bytes] = set()
-        self._adopt()
+        self._run, self._cube, self._pop_size, self._reports = run, cube, pop_size, reports
+        self._memory, self._advisor = Memory(run, cube, memory), Advisor(run, cube, self._temper)
         #: The positions of each open ticket, oldest first.
         self._tickets: dict[Ticket, FloatArray] = {}
+        #: Whether the models have been fitted to all that is in the memory.
+        self._fitted = False
+        self._read()
 
     @property
-    def left(self) -> int:
-        """The evaluations left of this search's own allowance."""
-        if self._evaluations is None:
-            return sys.maxsize
-        used = self._run.budget.spent - self._spent_before + self._in_flight
-        return math.floor(self._evaluations - used + 1e-9)
+    def _temper(self) -> Temper:
+        return NOISY if self._run.noisy else EXACT
 
     @property
     def _in_flight(self) -> int:
@@ -54,7 +49,7 @@ class GuidedHerd:
 
     @property
     def _batch(self) -> int:
-        """The number of points that are proposed together, which make a generation."""
+        """The number of points that are proposed together."""
         run = self._run
         if run.concurrency and run.evaluator.vectorized:
             return self._pop_size or run.concurrency
@@ -84,176 +79,108 @@ class GuidedHerd:
 
     @property
     def _progress(self) -> float:
-        share = 1 - self.left / self._evaluations if self._evaluations else 0.0
-        return max(share, self._run.budget.progress)
+        return self._run.budget.progress
 
     def members(self) -> Batch:
         """Return the points remembered, best first."""
-        order = self._order()
-        points, rows = self._run.space.from_unit(self._positions[order]), self._rows[order]
+        positions, rows, inside = self._memory.observed
+        order = self._advisor.rank(rows, inside)[0][: inside.sum()]
+        points, rows = self._cube.points(positions[order]), rows[order]
         return Batch(points, self._run.rescore(rows), rows)
 
     def start(self, n_initial: int | None) -> None:
         """Evaluate a first sample, spread over the box."""
-        run, known = self._run, len(self._rows) + self._in_flight
+        run, known = self._run, len(self._memory) + self._in_flight
         if n_initial is None:
-            n_initial = self._first_sample(known + min(self.left, run.budget.horizon))
-        if (count := min(n_initial - known, self.left, run.budget.remaining)) > 0:
-            self._submit(self._cube.latin_hypercube(count, run.rng), count)
+            pairs = min(self._first_pairs, (known + run.budget.horizon) // 5)
+            n_initial = max(2 * pairs, self._pop_size or 0, 4, self._lag + self._batch)
+        if (count := min(n_initial - known, run.budget.remaining)) > 0:
+            with run.stage("sample"):
+                self._submit(self._cube.latin_hypercube(count, run.rng), count)
+                self._make_room()
         self._make_room()
+        self.report()
         run.population = self.members()[:2]
 
-    def step(self) -> None:
-        """Run one generation."""
+    def step(self, most: float = np.inf) -> None:
+        """Propose and submit one batch, of at `most` so many points."""
         run = self._run
         # With no budget left, the attempt to evaluate a point is what ends the run.
-        count = max(1, min(self._batch, self.left, run.budget.remaining))
-        self._adopt()
-        self._forget()
-        with one_blas_thread():
-            chosen = np.vstack([self._repair(max(count, 2)), self._choose(count)])
-        self._submit(chosen, count)
-        self._make_room()
-        run.end_generation(*self.members()[:2])
+        count = int(max(1, min(self._batch, most, run.budget.remaining)))
+        with run.stage("model"):
+            self._submit(self._choose(count), count)
+            self._make_room()
+        self.report()
 
-    def _adopt(self) -> None:
-        """Remember what the run knows without having asked: starts, stored or told results."""
-        run, known = self._run, self._run.known()
-        keys = row_keys(known.points)
-        new = np.array([key not in self._adopted for key in keys], dtype=bool)
-        if new.any() or not len(self._rows):
-            self._adopted.update(keys)
-            positions = self._cube.snap(run.space.to_unit(known.points[new]))
-            self._positions = np.vstack([self._positions, positions])
-            self._rows = run.archive.stack([self._rows, known.rows[new]])
+    def end_generation(self) -> None:
+        """Show the run the points remembered, as a generation."""
+        self._run.end_generation(*self.members()[:2])
 
-    def _first_sample(self, planned: int) -> int:
-        """Return the default size of the first sample, for a search of so many evaluations."""
-        pairs = min(self._first_pairs, planned // 5)
-        return max(2 * pairs, self._pop_size or 0, 4, self._lag + self._batch)
+    def report(self) -> None:
+        """Bring the answer of a noisy run up to date."""
+        if self._reports and self._learn():
+            self._advisor.report(self._memory.values)
 
-    def _observed(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return the positions that have results, their rows, and the positions that have none."""
-        pending = np.vstack([self._positions[:0], *self._tickets.values()])
-        return self._positions, self._rows, pending
+    def _read(self) -> None:
+        """Take in the log, which also holds starts, and results that were stored or told."""
+        memory, advisor = self._memory, self._advisor
+        if len(rows := memory.update()):
+            advisor.ranking.adapt(self._run.rescore(rows), self._progress)
+            memory.forget(advisor.rank(*memory.observed[1:])[0])
+            self._fitted = False
 
-    def _order(self) -> IntArray:
-        return self._rank(self._rows, self._run.rescore(self._rows))[0]
+    def _observed(self) -> tuple[Observed, FloatArray]:
+        """Return what has a result, and the positions that have none yet."""
+        observed = self._memory.observed
+        return observed, np.vstack([observed.positions[:0], *self._tickets.values()])
 
-    def _rank(self, rows: FloatArray, scores: FloatArray) -> tuple[IntArray, int]:
-        """Return the order of some rows, and how many at its head make up a Pareto front."""
-        order, n_objectives = self._ranking.order(scores), self._run.scorer.n_objectives
-        if n_objectives == 1 or not (feasible := scores[order, VIOLATION] == 0).any():
-            return order, 0
-        within, size = by_dominance(rows[order[feasible], :n_objectives])
-        return np.append(order[feasible][within], order[~feasible]), size
+    def _noisy_columns(self) -> BoolArray:
+        noisy = np.full(self._memory.observed.rows.shape[1], self._run.noisy)
+        if self._run.noisy and (varying := self._memory.varying()) is not None and varying.any():
+            return varying
+        return noisy
+
+    def _learn(self) -> bool:
+        """Fit the models if that is due, and tell whether they can be used."""
+        self._read()
+        if not self._fitted and len(self._memory):
+            with one_blas_thread():
+                self._fitted = self._advisor.learn(self._observed()[0], self._noisy_columns())
+        return self._fitted
 
     def _choose(self, count: int) -> FloatArray:
-        """Return up to `count` proposals that the models favour."""
-        run, cube, advisor = self._run, self._cube, self._advisor
-        positions, rows, pending = self._observed()
-        scores = run.rescore(rows)
-        order, on_front = self._rank(rows, scores)
-        feasible = scores[:, VIOLATION] == 0
-        n_objectives, n_equalities = run.scorer.n_objectives, run.scorer.n_equalities
-        if not np.isfinite(rows[:, 0]).any():
-            if not np.isfinite(rows).any():
-                return positions[:0]
-            # Until a point has a value, the violation stands in for it.
-            rows, n_objectives, n_equalities = scores[:, [VIOLATION]], 1, 0
-            order, feasible = rows[:, 0].argsort(kind="stable"), np.ones_like(feasible)
-        positions, rows, feasible = positions[order], rows[order], feasible[order]
-        advisor.learn(positions, rows, feasible, n_equalities, self._progress, n_objectives)
+        """Return up to `count` positions that the models favour."""
+        run, usable = self._run, self._learn()
+        observed, pending = self._observed()
+        if not usable:
+            return pending[:0]
+        early = run.budget.nfev <= SPACED_EACH * (self._cube.active_dim + 1)
+        spaced = early and (run.noisy or (run.concurrency or 1) > 1)
+        request = Request(count, pending, observed.positions if spaced else pending[:0])
+        with one_blas_thread():
+            return self._advisor.propose(request, self._progress, self._preference)
 
-        size, reach = self.PROPOSALS + 4 * count, np.minimum(advisor.lengths, 1.0) / 2
-        leaders = positions[: max(self.LEADERS, on_front)]
-        if on_front:  # No point of a front is better than another, and gaps lie between them.
-            leaders = blend(cube, leaders, size := 2 * size, run.rng)
-        near = wander(cube, leaders, reach, size, run.rng)
-        pool = self._conformed(np.vstack([near, cube.latin_hypercube(size, run.rng)]))
-        merit = advisor.merit(pool)
-        favourites = pool[np.argsort(-merit, kind="stable")[: self.LEADERS]]
-        refined = self._conformed(wander(cube, favourites, reach / 3, size, run.rng))
-        pool, merit = np.vstack([pool, refined]), np.append(merit, advisor.merit(refined))
-        pool = pool[np.argsort(-merit, kind="stable")]
-
-        # Asking whether a point is admissible may run the user's code, so most are spared that.
-        shortlist = self._novel(pool[:size])
-        if len(shortlist) < size // 4:
-            walked = run.admitted_near(run.space.from_unit(leaders), size)
-            shortlist = self._novel(np.vstack([pool, cube.snap(run.space.to_unit(walked))]))
-        return advisor.choose(shortlist, count, pending) if len(shortlist) else shortlist
-
-    def _repair(self, recent: int) -> FloatArray:
-        """Return a step onto the equalities, if one of the `recent` points would then lead.
-
-        The models find where equalities nearly hold, but rarely to within their tolerance.
-        """
-        scorer, usable = self._run.scorer, np.abs(self._rows).max(axis=1) < 1e100
-        if not (scorer.n_equalities and usable.any()):
-            return self._positions[:0]
-        positions, rows = self._positions[usable], self._rows[usable]
-        scores = scorer(rows)
-        values = rows[:, : scorer.n_objectives]
-        due = scorer.excess(rows)[:, -scorer.n_equalities :].any(axis=1)
-        due &= (values[:, None] < values[scores[:, VIOLATION] == 0]).any(axis=2).all(axis=1)
-        due[:-recent] = False
-        if not due.any():
-            return positions[:0]
-        index = int(np.where(due, scores[:, VIOLATION], np.inf).argmin())
-        return newton_step(self._cube, positions, rows[:, -scorer.n_equalities :], index)
-
-    def _conformed(self, positions: FloatArray) -> FloatArray:
-        run, space = self._run, self._run.space
-        if run.equalities is None:
-            return positions
-        return space.to_unit(run.conform(space.from_unit(positions)))
-
-    def _novel(self, positions: FloatArray) -> FloatArray:
-        """Return those of `positions` that are admissible, distinct and not evaluated yet."""
-        if not len(positions):
-            return positions
-        positions = self._conformed(positions)
-        points = self._run.conform(self._run.space.from_unit(positions))
-        places = {key: place for place, key in enumerate(row_keys(points))}
-        return positions[[places[key] for key in row_keys(self._run.novel(points))]]
+    def _preference(self, positions: FloatArray) -> FloatArray | float:
+        """Return a further term of the log merit of some positions."""
+        return 0.0
 
     def _submit(self, positions: FloatArray, count: int) -> None:
         """Submit the first `count` novel `positions`; random points make up for any shortfall."""
-        run, space = self._run, self._run.space
-        positions = self._novel(positions)[:count]
-        points = space.from_unit(positions)
+        run, cube = self._run, self._cube
+        points = cube.points(novel(run, cube, positions)[:count])
         if len(points) < count:
             points = run.novel(np.vstack([points, run.fresh_points(count)]))[:count]
-            positions = self._cube.snap(space.to_unit(points))
         size = self._ticket_size
         for first in range(0, len(points), size):
             ticket = run.submit(points[first : first + size])
-            self._tickets[ticket] = positions[first : first + len(ticket.points)]
+            self._tickets[ticket] = cube.of_points(ticket.points)
 
     def _make_room(self) -> None:
         """Collect results until the next batch may be proposed, or all if there is to be none."""
-        budget, known = self._run.budget, len(self._rows)
-        while self._tickets and (
-            self._in_flight > self._lag or min(self.left, budget.remaining) < 1
-        ):
+        while self._tickets and (self._in_flight > self._lag or not self._run.budget.remaining):
             self._collect(next(iter(self._tickets)))
-        self._adapt_ranking(known)
+        self._read()
 
     def _collect(self, ticket: Ticket) -> None:
-        rows = self._run.collect(ticket).rows
-        self._positions = np.vstack([self._positions, self._tickets.pop(ticket)])
-        self._rows = self._run.archive.stack([self._rows, rows])
-
-    def _adapt_ranking(self, known: int) -> None:
-        """Show the ranking the rows that have come since there were only `known` of them."""
-        if len(self._rows) > known:
-            self._ranking.adapt(self._run.rescore(self._rows[known:]), self._progress)
-
-    def _forget(self) -> None:
-        """Keep the best points, the first ones, which map the box, and the latest ones."""
-        if len(self._rows) > self._memory:
-            priority = np.arange(len(self._rows), dtype=float)
-            priority[: self._memory // 6] = priority[self._order()[: self._memory // 2]] = np.inf
-            kept = np.sort(np.argsort(-priority, kind="stable")[: self._memory])
-            self._positions, self._rows = self._positions[kept], self._rows[kept]
+        self._run.collect(ticket)
+        del self._tickets[ticket]

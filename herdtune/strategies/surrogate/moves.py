@@ -36,19 +36,13 @@ def blend(cube: Cube, parents: FloatArray, count: int, rng: np.random.Generator)
     return np.where(cube.unordered, ones, ones + shares * (others - ones))
 
 
-def newton_step(cube: Cube, positions: FloatArray, errors: FloatArray, index: int) -> FloatArray:
-    """Move one position to where its equalities would hold, were they linear.
+def roundings(
+    cube: Cube, positions: FloatArray, count: int, rng: np.random.Generator
+) -> FloatArray:
+    """Return `count` positions on the grids, each within a step of one of `positions`.
 
-    `errors` is shaped (position, equality), and finite. Slopes come from the nearest positions,
-    and only continuous coordinates move. The result is a batch of one.
+    Limits mostly want all sizes rounded the same way, so the coordinates share a bias.
     """
-    offsets, changes = positions - positions[index], errors - errors[index]
-    distances = np.linalg.norm(offsets, axis=1, keepdims=True)
-    # Curvature spoils a difference by the square of its distance.
-    weights = 1 / (distances + 1e-4) ** 2
-    slopes = np.linalg.lstsq(offsets * weights, changes * weights)[0]
-    slopes[~cube.space.continuous] = 0.0
-    # Equalities in very different units must not drown each other.
-    sizes = np.abs(slopes).max(axis=0) + 1e-300
-    step = np.linalg.lstsq((slopes / sizes).T, np.clip(-errors[index] / sizes, -1e6, 1e6))[0]
-    return cube.snap(positions[index, None] + step)
+    starts = positions[rng.integers(len(positions), size=count)]
+    shifts = rng.uniform(-0.5, 0.5, starts.shape) + rng.uniform(-0.3, 0.3, (count, 1))
+    return cube.snap(starts, shifts)

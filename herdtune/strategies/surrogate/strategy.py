@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from herdtune._checks import as_count, as_flag
-from herdtune.engine.run import Batch, Run
+from herdtune.engine.run import Run
+from herdtune.space.cube import Cube
 from herdtune.strategies.base import Strategy
 from herdtune.strategies.polish import then_polish
 from herdtune.strategies.surrogate.herd import GuidedHerd
@@ -56,17 +57,14 @@ class Surrogate(Strategy):
 
     def search(self, run: Run, pop_size: int | None, polish: bool) -> None:
         if polish:
-            then_polish(run, lambda: self.spend(run, None, pop_size))
+            then_polish(run, lambda: self.spend(run, pop_size))
         else:
-            self.spend(run, None, pop_size)
+            self.spend(run, pop_size)
 
-    def spend(self, run: Run, evaluations: int | None, pop_size: int | None = None) -> Batch:
-        """Make so many evaluations, and return the points that the herd remembers, best first.
-
-        With None the search goes on until the run stops it.
-        """
-        herd = GuidedHerd(run, self.memory, evaluations, pop_size)
+    def spend(self, run: Run, pop_size: int | None, reports: bool = False) -> None:
+        """Search until the run stops. With `reports`, the models' means decide the answer."""
+        herd = GuidedHerd(run, Cube(run.space, stock=True), self.memory, pop_size, reports)
         herd.start(self.n_initial)
-        while herd.left > 0:
+        while True:
             herd.step()
-        return herd.members()
+            herd.end_generation()

@@ -25,8 +25,8 @@ class Rows(Evaluator):
 
 def front_of(fun, dimensions, n_objectives=2, constrained=False, n_equalities=0, maxfev=40):
     evaluator = Rows(fun, n_objectives, constrained, n_equalities)
-    run = Run(Space(dimensions), evaluator, Limits(1000), np.random.default_rng(0), eq_tol=1e-4)
-    run.conduct(lambda run: Surrogate().spend(run, maxfev))
+    run = Run(Space(dimensions), evaluator, Limits(maxfev), np.random.default_rng(0), eq_tol=1e-4)
+    run.conduct(lambda run: Surrogate().spend(run, None))
     assert run.budget.nfev == maxfev
     return run.archive.front
 

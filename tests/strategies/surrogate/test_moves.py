@@ -5,7 +5,7 @@ import numpy as np
 from herdtune import Categorical, Integer, Real
 from herdtune.space.cube import Cube
 from herdtune.space.space import Space
-from herdtune.strategies.surrogate.moves import newton_step, wander
+from herdtune.strategies.surrogate.moves import wander
 
 
 def test_equal_candidates_have_one_position():
@@ -33,13 +33,15 @@ def test_short_steps_still_reach_other_values_and_every_choice():
     assert set(values[:, 2]) == {0, 1, 2, 3, 4}
 
 
-def test_one_newton_step_solves_linear_equalities_of_any_scale():
-    cube = Cube(Space([Real(0, 1), Real(0, 1), Integer(0, 4)]))
-    positions = cube.latin_hypercube(8, np.random.default_rng(0))
+def test_stock_sizes_lie_where_their_numbers_put_them():
+    sizes = [1, 2, 4, 8, 16, 33]
+    cube = Cube(Space([Categorical(sizes)]), stock=True)
+    positions = cube.positions(np.arange(6.0)[:, None])
+    np.testing.assert_allclose(positions[:, 0], (np.array(sizes) - 1) / 32)
+    assert cube.space.decode(cube.points(positions))[:, 0].tolist() == [0, 1, 2, 3, 4, 5]
 
-    def errors(x):
-        return np.column_stack([1e12 * (x[:, 0] - x[:, 1]), 1e-9 * (x.sum(axis=1) - 1.4)])
 
-    moved = newton_step(cube, positions, errors(positions), 0)
-    np.testing.assert_allclose(errors(moved) / [1e12, 1e-9], 0, atol=1e-9)
-    assert moved[0, 2] == positions[0, 2]
+def test_earlier_data_keeps_its_place_between_steps_and_outside():
+    cube = Cube(Space([Real(0, 10), Integer(0, 4)]))
+    positions = cube.positions(np.array([[12.0, 1.0], [5.0, 1.5], [-1.0, 2.0]]))
+    np.testing.assert_allclose(positions, [[1.2, 0.3], [0.5, 0.4], [-0.1, 0.5]])

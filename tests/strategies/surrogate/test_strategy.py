@@ -59,10 +59,16 @@ def test_finds_the_minimum_of_branin():
     assert solve(branin, [(-5, 10), (0, 15)], maxfev=50).fun == pytest.approx(0.397887, abs=0.01)
 
 
-def test_shifting_and_scaling_change_nothing():
+def test_units_change_nothing():
     plain = solve()
-    moved = solve(lambda x: 1e5 * bowl((x - 70) / 1e3) - 3e5, [(70 - 2e3, 70 + 3e3)] * 2)
-    np.testing.assert_allclose((moved.population - 70) / 1e3, plain.population, atol=1e-6)
+    scaled = solve(lambda x: 2**17 * bowl(x / 1024), [(-2 * 1024, 3 * 1024)] * 2)
+    np.testing.assert_allclose(scaled.population / 1024, plain.population, atol=1e-6)
+
+
+def test_a_shift_changes_the_answer_little():
+    # The path differs, as the models may take the logarithm of whatever is positive.
+    moved = solve(lambda x: bowl(x - 70) - 3, [(68, 73)] * 2)
+    np.testing.assert_allclose(moved.x - 70, solve().x, atol=1e-4)
 
 
 def test_log_integer_and_categorical_variables():
@@ -140,14 +146,6 @@ def test_a_space_ends_when_its_admissible_points_do():
     assert len(table.seen) == 28
 
 
-@pytest.mark.parametrize("evaluations", [1, 17])
-def test_spend_makes_that_many_evaluations_and_returns_them_best_first(evaluations):
-    table, herds = Table(Space([Real(0, 1)], ["a"]), lambda p: p["a"]), []
-    conduct(table, 1000, lambda run: herds.append(Surrogate().spend(run, evaluations)))
-    assert len(table.seen) == evaluations
-    assert herds[0].points[:, 0].tolist() == sorted(params["a"] for params in table.seen)
-
-
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
@@ -165,7 +163,7 @@ def test_batch_sizes(settings, expected):
 def test_the_model_never_outgrows_its_memory(monkeypatch):
     sizes, fit = [], GaussianProcess.fit
     monkeypatch.setattr(
-        GaussianProcess, "fit", lambda self, x, y: sizes.append(len(x)) or fit(self, x, y)
+        GaussianProcess, "fit", lambda self, x, *rest: sizes.append(len(x)) or fit(self, x, *rest)
     )
     result = solve(maxfev=150, options={"memory": 20})
     assert max(sizes) == 20

@@ -3,20 +3,22 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.stats import norm
 
-from herdtune import Real
 from herdtune.models.improvement import log_expected_improvement
-from herdtune.space.cube import Cube
-from herdtune.space.space import Space
-from herdtune.strategies.surrogate.advisor import Advisor
+from herdtune.models.outputs import Columns, OutputModels
+from herdtune.models.process import Axes
+from herdtune.strategies.surrogate.acquisition import Acquisition
 
 SEEN = np.array([[0.3], [0.1], [0.5], [0.7], [0.9]])
 LINE = np.linspace(0, 1, 501)[:, None]
 
 
-def advisor_of(rows):
-    advisor = Advisor(Cube(Space([Real(0, 1)])))
-    advisor.learn(SEEN, rows, (rows[:, 1:] <= 0).all(axis=1), 0, progress=1.0)
-    return advisor
+def choose(rows, positions, count, pending=LINE[:0]):
+    models, none = OutputModels(Axes(np.zeros(1, bool), np.zeros(1), 1)), np.zeros(2, bool)
+    models.fit(SEEN, rows, Columns(1, 0, none[: rows.shape[1]], none))
+    feasible = (rows[:, 1:] <= 0).all(axis=1)
+    best = rows[feasible, :1] if feasible.any() else rows[:, :1].max(keepdims=True)
+    acquisition = Acquisition(models, best, feasible.any(), 0.0, 1.0, lambda _: 0.0)
+    return acquisition.choose(positions, count, pending, 0.01)
 
 
 def test_expected_improvement_agrees_with_its_closed_form():
@@ -32,25 +34,25 @@ def test_expected_improvement_still_ranks_hopeless_points():
 
 
 def test_a_batch_starts_near_the_minimum_and_spreads_out():
-    batch = advisor_of((SEEN - 0.36) ** 2).choose(LINE, 4)
+    batch = choose((SEEN - 0.36) ** 2, LINE, 4)
     assert batch[0, 0] == pytest.approx(0.36, abs=0.04)
     assert pdist(batch).min() > 0.01
 
 
 def test_a_batch_is_no_larger_than_the_choice():
-    assert sorted(advisor_of(SEEN.copy()).choose(LINE[:3], 5)[:, 0]) == LINE[:3, 0].tolist()
+    assert sorted(choose(SEEN.copy(), LINE[:30:10], 5)[:, 0]) == LINE[:30:10, 0].tolist()
 
 
 def test_the_choice_stops_at_a_constraint():
-    choice = advisor_of(np.hstack([SEEN, 0.2 - SEEN])).choose(LINE, 1)
+    choice = choose(np.hstack([SEEN, 0.2 - SEEN]), LINE, 1)
     assert choice.item() == pytest.approx(0.2, abs=0.04)
 
 
 def test_with_nothing_feasible_the_objective_waits():
-    assert advisor_of(np.hstack([SEEN, 0.95 - SEEN])).choose(LINE, 1).item() > 0.95
+    assert choose(np.hstack([SEEN, 0.95 - SEEN]), LINE, 1).item() > 0.95
 
 
 def test_a_pending_point_counts_as_one_that_was_picked():
-    advisor = advisor_of((SEEN - 0.36) ** 2)
-    batch = advisor.choose(LINE, 3)
-    np.testing.assert_array_equal(advisor.choose(LINE, 2, pending=batch[:1]), batch[1:])
+    rows = (SEEN - 0.36) ** 2
+    batch = choose(rows, LINE, 3)
+    np.testing.assert_array_equal(choose(rows, LINE, 2, pending=batch[:1]), batch[1:])

@@ -1,0 +1,88 @@
+"""Which stages a run goes through. The choice is made here alone, from facts about the problem.
+
+docs/performance.md gives the measurements behind the limits.
+"""
+
+import math
+from enum import Enum, auto
+from typing import Literal, NamedTuple
+
+#: The model stage may take a whole budget of so many evaluations for each of n + 1, and in all.
+WHOLE_EACH, WHOLE_MOST = 25, 300
+#: Its part of a larger budget falls steadily, to nothing at this many times that size.
+TAPER = 8
+#: With more variables than this, it takes only a budget that is too small for two gradients.
+WIDEST = 40
+#: Under noise it takes all or nothing: all, of so many evaluations for each of n + 1, and in all.
+NOISY_EACH, NOISY_MOST = 60, 600
+#: About the seconds that it takes to choose a point.
+THINKING = 0.02
+#: Later stages run side by side once `concurrency` has room for so many gradients.
+SIDE_BY_SIDE = 1.5
+
+
+class Facts(NamedTuple):
+    """What the route depends on."""
+
+    dim: int
+    #: The evaluations to plan for; inf if neither they nor the time are limited.
+    budget: float
+    method: Literal["auto", "surrogate", "herd"] = "auto"
+    concurrency: int = 1
+    noisy: bool = False
+    #: Whether there are several objectives.
+    front: bool = False
+    polish: bool = True
+    #: The seconds that an evaluation takes, where time is the only budget.
+    seconds: float = math.inf
+
+
+class Rest(Enum):
+    """What spends the evaluations that the model stage leaves."""
+
+    #: Descents, restarts and herds, in rounds; and the same, at once on many workers.
+    ROUNDS, SIDE_BY_SIDE = auto(), auto()
+    #: The ends of a front, and then its gaps.
+    FRONT = auto()
+    #: A search that averages, and then repeats of its answer.
+    REPEATS = auto()
+    #: The method that the user named.
+    METHOD = auto()
+    #: Nothing: the model stage does not hand over.
+    NOTHING = auto()
+
+
+class Route(NamedTuple):
+    """The most evaluations that the model stage gets, and what follows it."""
+
+    model: float
+    rest: Rest
+
+
+def choose_route(facts: Facts) -> Route:
+    """Return the route for a problem."""
+    if facts.noisy and not facts.front:
+        suited = facts.budget <= min(NOISY_EACH * (facts.dim + 1), NOISY_MOST)
+        if facts.method == "herd" or not suited or facts.seconds < THINKING:
+            return Route(0, Rest.REPEATS)
+        return Route(math.inf, Rest.NOTHING) if facts.method == "auto" else Route(0, Rest.METHOD)
+    if facts.method != "auto":
+        return Route(0, Rest.METHOD)
+    if facts.front:
+        return Route(math.inf, Rest.NOTHING) if facts.noisy else Route(_share(facts), Rest.FRONT)
+    wide = facts.polish and facts.concurrency >= SIDE_BY_SIDE * (facts.dim + 1)
+    return Route(_share(facts), Rest.SIDE_BY_SIDE if wide else Rest.ROUNDS)
+
+
+def _share(facts: Facts) -> int:
+    """Return the model stage's part of a budget for exact evaluations, in whole batches."""
+    whole = min(WHOLE_EACH * (facts.dim + 1), WHOLE_MOST)
+    share = facts.budget
+    if facts.dim > WIDEST and share > min(2 * (facts.dim + 1), whole):
+        return 0
+    if share > whole:
+        share = whole * max(1 - math.log(facts.budget / whole, TAPER), 0.0)
+    share /= 1 + THINKING / facts.seconds
+    if share < min(facts.budget, 2 * max(facts.dim + 2, facts.concurrency)):
+        return 0  # Most of it would go on the first sample.
+    return math.ceil(share / facts.concurrency) * facts.concurrency

@@ -1,0 +1,121 @@
+"""Which stages run, and that a result says so."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from herdtune import Optimizer, minimize_herd, pareto_herd
+from herdtune.strategies.route import Facts, Rest, choose_route
+
+ALL = math.inf
+
+
+def bowl(x):
+    return np.sum((x - 0.3) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("facts", "model", "rest"),
+    [
+        (Facts(4, 30), 30, Rest.ROUNDS),
+        (Facts(4, 125), 125, Rest.ROUNDS),
+        (Facts(4, 500), 42, Rest.ROUNDS),
+        (Facts(4, 1000), 0, Rest.ROUNDS),
+        (Facts(4, ALL), 0, Rest.ROUNDS),
+        (Facts(20, 300), 300, Rest.ROUNDS),
+        (Facts(100, 200), 200, Rest.ROUNDS),
+        (Facts(100, 300), 0, Rest.ROUNDS),
+        (Facts(10, 5000), 0, Rest.ROUNDS),
+        (Facts(4, 48, concurrency=8), 48, Rest.SIDE_BY_SIDE),
+        (Facts(4, 500, concurrency=8), 48, Rest.SIDE_BY_SIDE),
+        (Facts(4, 500, concurrency=8, polish=False), 48, Rest.ROUNDS),
+        (Facts(4, 500, concurrency=64), 0, Rest.SIDE_BY_SIDE),
+        (Facts(4, 60, seconds=60.0), 60, Rest.ROUNDS),
+        (Facts(4, 60, seconds=0.001), 0, Rest.ROUNDS),
+        (Facts(4, 60, noisy=True), ALL, Rest.NOTHING),
+        (Facts(4, 60, noisy=True, seconds=60.0), ALL, Rest.NOTHING),
+        (Facts(4, 2000, noisy=True), 0, Rest.REPEATS),
+        (Facts(4, 60, front=True), 60, Rest.FRONT),
+        (Facts(4, 2000, front=True), 0, Rest.FRONT),
+        (Facts(4, 2000, front=True, noisy=True), ALL, Rest.NOTHING),
+        (Facts(4, 60, "surrogate"), 0, Rest.METHOD),
+        (Facts(4, 60, "surrogate", noisy=True), 0, Rest.METHOD),
+        (Facts(4, 2000, "surrogate", noisy=True), 0, Rest.REPEATS),
+        (Facts(4, 60, "herd"), 0, Rest.METHOD),
+        (Facts(4, 60, "herd", noisy=True), 0, Rest.REPEATS),
+        (Facts(4, 60, "herd", noisy=True, front=True), 0, Rest.METHOD),
+    ],
+)
+def test_the_table_of_routes(facts, model, rest):
+    assert choose_route(facts) == (model, rest)
+
+
+@settings(derandomize=True, max_examples=200, database=None)
+@given(st.integers(1, 40), st.integers(1, 3000), st.booleans())
+def test_one_more_evaluation_changes_the_route_little(dim, budget, front):
+    less, more = (choose_route(Facts(dim, budget + k, front=front)) for k in (0, 1))
+    assert less.rest is more.rest
+    assert abs(more.model - less.model) <= 1 or (not more.model and less.model <= 2 * dim + 5)
+
+
+@pytest.mark.parametrize("top", [999, 1000, 1e9])
+def test_the_width_of_the_bounds_does_not_decide_the_route(top):
+    result = minimize_herd(bowl, [(0, top)] * 2, maxfev=12, rng=0)
+    assert result.stages == {"sample": 4, "model": 8}
+
+
+def test_the_small_end_of_a_very_wide_range_is_found():
+    def fun(x):
+        return np.sum(np.log((x + 1e-3) / [3.0, 40.0]) ** 2)
+
+    assert minimize_herd(fun, [(0, 1e9)] * 2, maxfev=30, rng=0).fun < 0.01
+
+
+@pytest.mark.parametrize(
+    ("settings", "names"),
+    [
+        ({"maxfev": 9, "x0": [1, 1]}, ["given", "sample", "model"]),
+        ({"maxfev": 9, "noisy": True}, ["sample", "model"]),
+        ({"maxfev": 16, "method": "surrogate"}, ["sample", "model"]),
+        ({"maxfev": 200, "method": "eho", "polish": True}, ["herd", "descent"]),
+        ({"maxfev": 150}, ["sample", "model", "descent"]),
+        ({"maxfev": 900}, ["sample", "descent", "axes", "restarts"]),
+        ({"maxfev": 900, "concurrency": 8}, ["sample", "side by side"]),
+        ({"maxfev": 900, "target": 1e-3}, ["sample", "descent"]),
+    ],
+)
+def test_stages_come_in_order_and_add_up(settings, names):
+    result = minimize_herd(bowl, [(-2, 3)] * 2, rng=0, **settings)
+    assert list(result.stages)[: len(names)] == names
+    assert sum(result.stages.values()) == result.nfev
+
+
+def test_the_other_doors_report_their_stages():
+    front = pareto_herd(lambda x: [bowl(x), bowl(x - 1)], [(-2, 3)] * 2, maxfev=10, rng=0)
+    assert front.stages == {"sample": 4, "model": 6}
+    optimizer = Optimizer([(-2, 3)] * 2, maxfev=20, concurrency=4, rng=0)
+    for _ in range(2):
+        for x in optimizer.ask(4):
+            optimizer.tell(x, bowl(x))
+    optimizer.ask(4)
+    assert optimizer.result.stages == {"sample": 4, "model": 4}
+
+
+def test_slow_evaluations_against_the_clock_get_the_model(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+
+    def slow(x):
+        now[0] += 60
+        return bowl(x)
+
+    result = minimize_herd(slow, [(-2, 3)] * 2, maxtime=900, rng=0)
+    assert result.stages == {"sample": 4, "model": 11}
+
+
+def test_the_progress_bar_names_the_stages(capsys):
+    minimize_herd(bowl, [(-2, 3)] * 2, maxfev=10, rng=0, verbose=True)
+    assert "sample 4, model 6" in capsys.readouterr().err
