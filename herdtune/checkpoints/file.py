@@ -85,6 +85,12 @@ def _crc(*parts: Any) -> int:
     return zlib.crc32(b"".join(p if isinstance(p, bytes) else str(p).encode() for p in parts))
 
 
+def _is_at_rest(path: Path) -> bool:
+    """Tell whether a file holds all that was written to it, with nothing in its side files."""
+    sides = (Path(f"{path}-{side}") for side in ("wal", "journal"))
+    return not any(side.exists() and side.stat().st_size for side in sides)
+
+
 def _is_at_rest_and_read_only(path: Path) -> bool:
     """Tell whether a file must be read without the side files that SQLite would make for it."""
     if not path.exists() or (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
@@ -97,17 +103,36 @@ class CheckpointFile:
 
     Writes go through SQLite's write-ahead log, so that no reader can block them. The log is
     emptied into the file after each one, as far as readers allow, so the file alone is complete.
+    A write that is not flushed skips that and the wait for the disk. It survives a killed process.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         #: The format that `read` found; 0 for a new file.
         self.version = 0
-        self._mode_is_set = False
-        self._connect()
+        self._open()
 
-    def _connect(self) -> None:
-        uri = self.path.as_uri() + "?immutable=1" * _is_at_rest_and_read_only(self.path)
+    def _open(self) -> None:
+        """Connect. Where there is no room for the log's index, do so in a way that can read."""
+        self._mode_is_set = self._is_cramped = False
+        #: Whether the last write has been left in the log.
+        self.is_unflushed = False
+        self._connect(_is_at_rest_and_read_only(self.path))
+        try:
+            with self._explained():
+                self._db.execute("PRAGMA user_version").fetchall()
+        except OSError:
+            self._db.close()
+            self._connect(immutable=_is_at_rest(self.path))
+            # In this mode the index is kept in memory.
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE").fetchall()
+            self._is_cramped = True
+        except BaseException:
+            self._db.close()
+            raise
+
+    def _connect(self, immutable: bool = False) -> None:
+        uri = self.path.as_uri() + "?immutable=1" * immutable
         with self._explained():
             self._db = sqlite3.connect(uri, uri=True, timeout=LOCK_WAIT, isolation_level=None)
 
@@ -168,26 +193,40 @@ class CheckpointFile:
         self.version = max(self.version, PLAIN_VERSION)
         self._start_log()
 
-    def append(self, entries: list[Entry], stored: int, noted: bool = False) -> None:
-        """Add evaluations after the `stored` ones. Those that are `noted` need format 3."""
+    def append(self, entries: list[Entry], stored: int, flush: bool = True) -> None:
+        """Add evaluations after the `stored` ones. Those that have `NOTES` need format 3."""
         rows = [(number, *entry) for number, entry in enumerate(entries, stored + 1)]
-        with self._writing():
-            if noted and self.version < FORMAT_VERSION:
+        with self._writing(flush):
+            if self.version < FORMAT_VERSION and any(notes_of(entry.record) for entry in entries):
                 self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._db.executemany(
                 "INSERT INTO evaluations VALUES (?, ?, ?, ?, ?)", [(*r, _crc(*r)) for r in rows]
             )
 
+    def flush(self) -> None:
+        """Empty the log into the file."""
+        if self.is_unflushed:
+            with self._explained():
+                self._db.execute("PRAGMA busy_timeout = 0")
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+                self._db.execute(f"PRAGMA busy_timeout = {int(1000 * LOCK_WAIT)}")
+            self.is_unflushed = False
+
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def _writing(self, flush: bool = True) -> Iterator[None]:
+        if self._is_cramped:  # There may be room by now.
+            self._db.close()
+            self._connect()
+            self._is_cramped = False
         if self.version:  # A new file gets its tables first, so that a kill leaves it empty.
             self._start_log()
+        with self._explained():
+            self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
         with self._transaction("BEGIN IMMEDIATE"):
             yield
-        with self._explained():
-            self._db.execute("PRAGMA busy_timeout = 0")
-            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
-            self._db.execute(f"PRAGMA busy_timeout = {int(1000 * LOCK_WAIT)}")
+        self.is_unflushed = True
+        if flush:
+            self.flush()
 
     def _start_log(self) -> None:
         """Switch to the write-ahead log. The file remembers it, so only the first time can wait."""

@@ -31,6 +31,7 @@ from herdtune.checkpoints.file import (
     sections,
 )
 from herdtune.checkpoints.identity import Identity, list_some
+from herdtune.checkpoints.keeper import Keeper
 from herdtune.checkpoints.lock import exclusive
 from herdtune.checkpoints.outline import digest, outline
 from herdtune.checkpoints.problem import Problem
@@ -50,7 +51,11 @@ class Journal:
     """
 
     def __init__(
-        self, file: CheckpointFile, space: Space, problem: Problem, measured: Space | None = None
+        self,
+        file: CheckpointFile | Keeper,
+        space: Space,
+        problem: Problem,
+        measured: Space | None = None,
     ) -> None:
         self._file, self._n_variables = file, len(space.dimensions)
         self.path = file.path
@@ -200,12 +205,14 @@ class Journal:
         folds = self._records.get(as_point(values), {})
         return {fold: json.loads(record) for fold, record in folds.items()}
 
-    def append(self, evaluations: Iterable[tuple[FloatArray, int, Any]]) -> None:
-        """Store (values, fold, JSON record) triples, for good, in one transaction."""
+    def append(
+        self, evaluations: Iterable[tuple[FloatArray, int, Any]], flush: bool = True
+    ) -> None:
+        """Store (values, fold, JSON record) triples in one transaction; see `CheckpointFile`."""
         entries = [
             Entry(as_point(v), int(fold), json.dumps(record)) for v, fold, record in evaluations
         ]
-        self._file.append(entries, self._count)
+        self._file.append(entries, self._count, flush)
         self._count += len(entries)
         self.has_grown = True
         for entry in entries:
@@ -214,6 +221,10 @@ class Journal:
         if (added := self._count - self._count_at_start) >= self._next_look:
             self._next_look = 2 * added
             self.note_changes(when_cheap=True)
+
+    def flush(self) -> None:
+        """Wait until the file itself holds all that was stored."""
+        self._file.flush()
 
     def note_changes(self, when_cheap: bool = False) -> None:
         """Store which of its objects' state the run has changed, so that it is not compared."""
@@ -228,10 +239,11 @@ class Journal:
 def open_journal(checkpoint: Any, space: Space, problem: Problem) -> Iterator[Journal]:
     """Open or create a checkpoint for writing. It must be new, or belong to `problem`."""
     path = as_path(checkpoint)
-    with exclusive(path), contextlib.closing(CheckpointFile(path)) as file:
+    with exclusive(path) as lock, contextlib.closing(Keeper(path, lock)) as file:
         journal = Journal(file, space, problem)
         try:
             yield journal
         finally:
             with contextlib.suppress(OSError):  # A full disk must not hide how the run ended.
                 journal.note_changes()
+                journal.flush()

@@ -69,6 +69,10 @@ class Evaluator(ABC):
         asks for repeats.
         """
 
+    def stranded(self) -> Iterable[tuple[FloatArray, FloatArray]]:
+        """Give the values and rows that were finished, but lie beyond some that were left out."""
+        return ()
+
     def abandon(self) -> Iterable[tuple[FloatArray, FloatArray]]:
         """Stop work after an exception, and give the values and rows that were not delivered."""
         return ()

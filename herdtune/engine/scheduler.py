@@ -201,6 +201,8 @@ class Scheduler:
             if len(rows):
                 rows, scores = self.book(values, keys, rows)
         if len(rows) < len(values):
+            for later, finished in self._evaluator.stranded():
+                self.book(later, None, finished)
             self.stop(Status.MAXTIME)
         return rows, scores
 

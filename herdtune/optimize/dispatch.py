@@ -3,7 +3,6 @@
 import itertools
 import math
 import operator
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from herdtune._typing import FloatArray
 from herdtune.engine.concurrency import Utilisation
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome
+from herdtune.workers.pickling import Unsendable
 from herdtune.workers.pool import Pool
 from herdtune.workers.tasks import Task, failure_error
 
@@ -43,55 +43,81 @@ class Dispatcher:
 
     With several workers every point goes to one, where a crash does no harm. Only a function that
     has proved both sound and quicker than a round trip is called in this process.
+
+    A block is sized by the points before it, and is cut short if its own prove slower. For a
+    caller that `stores` outcomes, each block is one point, and waits until the last is stored.
     """
 
     #: Seconds that a round trip to a worker takes.
     OVERHEAD = 0.002
     #: The points that workers must have survived before any is evaluated here.
     PROBATION = 1_000
-    #: Seconds of work in one block, after which results are stored and the clock is read.
-    BLOCK = 0.25
-    #: The same for a worker of this machine: less, so that all of them end a batch together.
-    WORKER_BLOCK = 0.03
+    #: Seconds after which a block is cut short, so that its results count and the clock is read.
+    BLOCK = 0.05
+    #: The same on a cluster, whose round trips take longer.
+    REMOTE_BLOCK = 0.25
     #: Blocks handed to the pool for each worker, so that none waits for this process.
     BACKLOG = 4
 
     def __init__(
-        self, task: Objective, n_jobs: int | None, concurrency: int | None, timeout: float | None
+        self,
+        task: Objective,
+        n_jobs: int | None,
+        concurrency: int | None,
+        timeout: float | None,
+        *,
+        stores: bool,
+        noisy: bool,
     ) -> None:
         self._task, self._concurrency = task, concurrency
-        self._pool = pool = Pool(task, n_jobs, timeout=timeout)
+        self._pool = pool = Pool(task, n_jobs, timeout=timeout, noisy=noisy)
+        pool.holds = stores
+        self._singly = stores or pool.timeout is not None
+        self._seconds = self.REMOTE_BLOCK if pool.remote else self.BLOCK
+        #: Why the function cannot go to a worker, once that is known.
+        self._unsendable: Unsendable | None = None
         self.utilisation = Utilisation(pool.size)
         self._queue: deque[Request] = deque()
         #: The pool's tasks, oldest first.
         self._sent: dict[Task, Block] = {}
         self._points = 0
         #: The number of points after which this process may be used.
-        self._probation = math.inf if pool.remote or pool.timeout else self.PROBATION
+        needs_workers = pool.remote or pool.timeout or pool.prepared
+        self._probation = math.inf if needs_workers else self.PROBATION
         #: Seconds for one point, by the last two blocks; the lower one discounts a chance delay.
         self._costs = (math.inf, math.inf)
+
+    @property
+    def was_quick(self) -> bool:
+        """Whether the last block took next to no time for a point."""
+        return self._costs[1] < self.OVERHEAD
+
+    def mind_the_clock(self) -> None:
+        """Let no worker go on to another block before the time limit has been looked at."""
+        self._pool.holds = True
 
     def __call__(
         self, values: FloatArray, deliver: Callable[[Outcome], None], expired: Callable[[], bool]
     ) -> None:
         """Evaluate `values` in this process, and deliver their outcomes until `expired()`."""
-        if self._task.vectorized and self._pool.inline:
+        if self._task.vectorized and self._pool.inline and not self._singly:
             self._points += len(values)
             deliver(self._task(values))
             return
         done = 0
         while done < len(values) and not (done and expired()):
-            block = values[done : done + self._block_size(self.BLOCK)]
-            block = values if self._task.vectorized else block
+            if self._unsendable is not None and min(self._costs) >= self.OVERHEAD:
+                raise self._unsendable
+            block = values if self._task.vectorized else values[done : done + self._block_size()]
             started = time.perf_counter()
-            outcome = self._task(block, deliver)
-            self._note(len(block), time.perf_counter() - started)
+            outcome = self._task(block, self._seconds, deliver)
+            self._note(outcome.n_points, time.perf_counter() - started)
             deliver(outcome)
-            done += len(block)
+            done += outcome.n_points
 
     def stays_here(self, count: int) -> bool:
         """Tell whether so many points are best evaluated in this process."""
-        if self._pool.inline:
+        if self._pool.inline or self._unsendable is not None:
             return True
         if self._points < self._probation:
             return False
@@ -114,6 +140,7 @@ class Dispatcher:
         while True:
             if self._points and expired():
                 self._cancel()
+            self._pool.release()
             self._feed(request)
             if self._queue and self._queue[0] is request and not self._sent_of(request):
                 if self.stays_here(len(request.values) - request.taken):
@@ -121,7 +148,7 @@ class Dispatcher:
                     return
             elif not self._sent_of(request):
                 return
-            if task := self._pool.wait(self.BLOCK):
+            if task := self._pool.wait(self.REMOTE_BLOCK):
                 self._receive(task)
 
     def close(self) -> None:
@@ -159,9 +186,10 @@ class Dispatcher:
 
         self(request.values[request.taken :], deliver, expired)
 
-    def _block_size(self, seconds: float) -> int:
-        # Blocks start at one point and double, so a slow objective is found out at once.
-        return max(1, min(self._points, int(seconds / min(self._costs))))
+    def _block_size(self) -> int:
+        # Blocks start at one point and double. They aim at half their time, so that few are cut.
+        fitting = int(self._seconds / 2 / min(self._costs))
+        return 1 if self._singly else max(1, min(self._points, fitting))
 
     def _note(self, count: int, seconds: float) -> None:
         self._points += count
@@ -175,25 +203,31 @@ class Dispatcher:
             if (vectorized and request is not awaited) or self.stays_here(len(request.values)):
                 return
             size = math.ceil(len(request.values) / pool.size)
-            if not vectorized:
-                seconds = self.BLOCK if pool.remote else self.WORKER_BLOCK
-                size = 1 if pool.timeout else min(size, self._block_size(seconds))
+            size = size if vectorized else min(size, self._block_size())
             end = min(request.taken + size, len(request.values))
             try:
                 self._send(Block(request, request.taken, end))
-            except (pickle.PicklingError, TypeError):
+            except Unsendable as error:
                 if self._probation != self.PROBATION:
                     raise
                 # A function that cannot be sent may stay here for as long as it is quick.
-                self._probation, self._costs = 0, (1e-9, 1e-9)
+                self._unsendable, self._costs = error, (1e-9, 1e-9)
                 return
             request.taken = end
             if end == len(request.values):
                 queue.popleft()
 
-    def _send(self, block: Block) -> None:
+    def _send(self, block: Block, priority: int = 0) -> None:
         values = block.request.values[block.start : block.end]
-        self._sent[self._pool.submit(operator.call, values, retry=len(values) == 1)] = block
+        task = self._pool.submit(
+            operator.call, values, self._seconds, priority=priority, retry=len(values) == 1
+        )
+        self._sent[task] = block
+
+    def _send_again(self, request: Request, start: int, end: int, size: int) -> None:
+        """Send points that a block did not finish, ahead of all others."""
+        for first in range(start, end, size):
+            self._send(Block(request, first, min(first + size, end)), priority=-1)
 
     def _cancel(self) -> None:
         """Drop all that has not begun."""
@@ -219,15 +253,17 @@ class Dispatcher:
         if task.exception is not None:
             return task.exception
         if task.failure is None:
-            self._note(end - start, task.seconds)
+            done = task.value.n_points
+            self._note(done, task.seconds)
             request.finished(start, task.value)
+            if left := end - start - done:
+                self._send_again(request, start + done, end, math.ceil(left / self._pool.size))
             return None
         self._probation = math.inf
         if end - start > 1:  # Find out which point was to blame.
-            for place in range(start, end):
-                self._send(Block(request, place, place + 1))
+            self._send_again(request, start, end, 1)
             return None
-        self._points += 1
+        self._note(1, math.inf)
         point = self._task.describe(request.values[start:end])
         error = failure_error(task.failure, f"The evaluation at {point} failed. {task.message}")
         text = f"{type(error).__name__}: {error}"

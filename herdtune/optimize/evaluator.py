@@ -10,6 +10,7 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.checkpoints.journal import Journal
+from herdtune.engine.budget import Budget
 from herdtune.engine.cache import row_keys
 from herdtune.optimize.dispatch import Dispatcher, Request
 from herdtune.optimize.objective import Objective
@@ -48,19 +49,29 @@ class FunctionEvaluator(OutcomeEvaluator):
         concurrency: int | None = None,
         timeout: float | None = None,
         listener: Listener | None = None,
+        noisy: bool = False,
     ) -> None:
         super().__init__(objective)
         self._objective, self._listener = objective, listener
         self._plain = self.rows.plain and not (objective.skip_errors or listener)
         #: An error in what has been read, to be raised once that has been delivered.
         self._mistake: Exception | None = None
-        self._dispatcher = Dispatcher(self.guards.rest, n_jobs, concurrency, timeout)
+        self._dispatcher = Dispatcher(
+            self.guards.rest, n_jobs, concurrency, timeout, stores=journal is not None, noisy=noisy
+        )
         self.utilisation = self._dispatcher.utilisation
         self._journal = journal
         #: The jobs that have not been delivered, by the identity of their array.
         self._jobs: dict[int, _Job] = {}
+        #: The jobs in which the time limit left a gap before some outcomes.
+        self._cut_short: list[_Job] = []
         #: How often each candidate has been asked for, which numbers its records in the journal.
         self._asked: Counter[bytes] = Counter()
+
+    def attach(self, budget: Budget, eq_tol: float = 0.0) -> None:
+        super().attach(budget, eq_tol)
+        if budget.limits.maxtime is not None:
+            self._dispatcher.mind_the_clock()
 
     def submit(self, values: FloatArray) -> None:
         self._start(values)
@@ -80,14 +91,21 @@ class FunctionEvaluator(OutcomeEvaluator):
         for request in job.requests:
             self._dispatcher.wait(request, expired)
         del self._jobs[id(values)]
+        if job.outcomes:
+            self._cut_short.append(job)
+        if self._journal is not None:
+            self._journal.flush()
+
+    def stranded(self) -> Iterator[tuple[FloatArray, FloatArray]]:
+        while self._cut_short:
+            yield from self._undelivered(self._cut_short.pop())
 
     def abandon(self) -> Iterator[tuple[FloatArray, FloatArray]]:
         for job in self._jobs.values():
             job.deliver = None
         self.close()
         for job in self._jobs.values():
-            for start, outcome in job.outcomes.items():
-                yield job.values[start:], self._read(job.values[start:], outcome)
+            yield from self._undelivered(job)
 
     def close(self) -> None:
         """Free the workers."""
@@ -100,6 +118,10 @@ class FunctionEvaluator(OutcomeEvaluator):
             stored, first = self._journal.claim(row), self._asked[key]
             counts.append(next(n for n in itertools.count() if first + n not in stored))
         return values.repeat(counts, axis=0)
+
+    def _undelivered(self, job: _Job) -> Iterator[tuple[FloatArray, FloatArray]]:
+        for start, outcome in job.outcomes.items():
+            yield job.values[start:], self._read(job.values[start:], outcome)
 
     def _evaluate_here(
         self, values: FloatArray, deliver: Callable[[FloatArray], None], expired: Callable[[], bool]
@@ -133,7 +155,9 @@ class FunctionEvaluator(OutcomeEvaluator):
             finally:
                 if self._journal is not None:
                     records = outcome.records(self._objective.constraints)
-                    self._journal.append(zip(values[start:], folds[start:], records, strict=False))
+                    end = start + outcome.n_points
+                    entries = zip(values[start:end], folds[start:end], records, strict=True)
+                    self._journal.append(entries, flush=not self._dispatcher.was_quick)
 
         for stored, group in itertools.groupby(range(len(values)), set(job.outcomes).__contains__):
             if not stored:

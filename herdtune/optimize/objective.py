@@ -3,6 +3,8 @@
 This is the code that runs in the workers, so it imports as little as it can.
 """
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -39,9 +41,15 @@ class Objective:
     goal: Goal = field(default_factory=Goal)
 
     def __call__(
-        self, values: FloatArray, salvage: Callable[[Outcome], None] | None = None
+        self,
+        values: FloatArray,
+        seconds: float = math.inf,
+        salvage: Callable[[Outcome], None] | None = None,
     ) -> Outcome:
-        """Evaluate `values`. If that raises, `salvage` first gets what was finished."""
+        """Evaluate `values`, or the first of them if they take more than so many `seconds`.
+
+        If that raises, `salvage` first gets what was finished.
+        """
         if self.vectorized:
             try:
                 return self._in_one_call(values)
@@ -51,9 +59,11 @@ class Objective:
         objectives: list[Any] = []
         outputs: list[list[FloatArray | None]] = []
         errors: dict[int, str] = {}
+        clock = time.perf_counter
+        deadline = clock() + seconds
         try:
             if self.constraints or self.skip_errors or self.goal.form != "number":
-                self._one_by_one(values, objectives, outputs, errors)
+                self._one_by_one(values, deadline, objectives, outputs, errors)
             else:
                 fun, args, keep = self.fun, self.args, objectives.append
                 for x in self.space.present_each(values):
@@ -61,6 +71,8 @@ class Objective:
                     if not isinstance(value, float):
                         value = returns.one_value(returns.as_floats(value, None, None))
                     keep(value)
+                    if clock() > deadline:
+                        break
         except BaseException as error:
             done = len(objectives)
             if isinstance(error, Exception):
@@ -73,6 +85,7 @@ class Objective:
     def _one_by_one(
         self,
         values: FloatArray,
+        deadline: float,
         objectives: list[Any],
         outputs: list[list[FloatArray | None]],
         errors: dict[int, str],
@@ -88,6 +101,8 @@ class Objective:
                 errors[place] = failures.pop(0)
                 value = value if isinstance(value, dict) else np.nan
             objectives.append(value)
+            if time.perf_counter() > deadline:
+                break
 
     def _read(self, returned: Any) -> float | FloatArray | Named:
         """Check what a function of several outputs gave at one point."""
@@ -189,8 +204,9 @@ class Objective:
         return text if len(values) == 1 else f"one of {len(values)} points, the first being {text}"
 
     def _note_points(self, error: Exception, values: FloatArray) -> None:
-        with suppress(Exception):  # An exception may be frozen.
-            error.add_note(f"herdtune was evaluating {self.describe(values)}.")
+        with suppress(Exception):
+            notes = vars(error).setdefault("__notes__", [])  # add_note fails on a frozen exception.
+            notes.append(f"herdtune was evaluating {self.describe(values)}.")
 
     def _note_broken_constraint(self, error: Exception, values: FloatArray) -> None:
         for constraint in self.constraints:

@@ -132,6 +132,7 @@ def solve(
             concurrency=setup.concurrency,
             timeout=setup.timeout,
             listener=report.kept.note if report.kept else None,
+            noisy=setup.noisy,
         )
         stack.callback(evaluator.close)
         run = setup.new_run(evaluator, observers, journal, setup.generator)

@@ -32,8 +32,12 @@ class DeadlineEvaluator(FoldEvaluator):
     def __init__(self, *args: Any, refit: bool, **options: Any) -> None:
         super().__init__(*args, **options)
         self.standings.margin = MARGIN
-        self.workers = self.fitter.pool.size
         self._refit_cost = REFIT_COST * refit
+
+    @property
+    def workers(self) -> int:
+        """The number of workers, which on a cluster may change."""
+        return self.fitter.pool.size
 
     @property
     def maxtime(self) -> float:

@@ -66,6 +66,7 @@ class FoldEvaluator(Evaluator):
         #: Whether a race makes trials wait, which saves fits but leaves many workers idle.
         self.thrifty = True
         self._space, self._constraints, self._store = space, constraints, store
+        fitter.pool.holds = store is not None
         self._overlap = Overlap(space)
         self._target = math.inf if target is None else target
         self._by_values: dict[bytes, Trial] = {}
@@ -240,6 +241,7 @@ class FoldEvaluator(Evaluator):
         trial = self.trials[request.number]
         if self._store is not None:
             self._store.add(trial.values, request.fold, fit)
+            self.fitter.pool.release()
         trial.waiting[request.fold] = fit
         if fit.killed and self.fitter.raises:
             raise failure_error(str(fit.failure), str(fit.error))

@@ -16,15 +16,17 @@ from functools import partial
 from typing import Any
 
 from distributed import Future, KilledWorker
-from joblib.externals.loky.backend.reduction import dumps, loads
 
-from herdtune.workers.settings import Settings
-from herdtune.workers.tasks import Backend, Fetch, Task, TaskLost
+from herdtune.workers import copies
+from herdtune.workers.copies import Copy, Shared
+from herdtune.workers.pickling import pack
+from herdtune.workers.tasks import Backend, Fetch, Reply, Task, TaskLost
 
-#: Tasks that are sent for each thread of the cluster, so that none waits for the next to arrive.
-TASKS_PER_THREAD = 2
+#: While tasks take fewer seconds than this, each thread has a second one waiting. A slow one
+#: would be stuck there while other threads are free.
+QUICK_SECONDS = 0.5
 #: Seconds after which the cluster's threads are counted again, since it may grow.
-RECOUNT_SECONDS = 2.0
+RECOUNT_SECONDS = 0.5
 
 
 class _Copies:
@@ -32,40 +34,44 @@ class _Copies:
 
     def __init__(self, pickled: bytes, thread_safe: bool) -> None:
         self._pickled, self._thread_safe = pickled, thread_safe
-        self._free: list[Any] = []
+        self._free: list[Copy] = []
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Copies, (self._pickled, self._thread_safe)
 
-    def call(self, function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[Any, float]:
+    def answer(self, request: bytes) -> bytes:
         with self._lock:
             if not self._free:
-                self._free.append(loads(self._pickled))
-            settings, shared = copy = self._free[0] if self._thread_safe else self._free.pop()
+                self._free.append(Copy(self._pickled))
+            copy = self._free[0] if self._thread_safe else self._free.pop()
         try:
-            return settings.call(function, shared, *args)
+            return copy.answer(request)
         finally:
             if not self._thread_safe:
                 self._free.append(copy)
 
 
-def _call(function: Callable[..., Any], args: tuple[Any, ...], copies: _Copies) -> Any:
-    return copies.call(function, args)
+def _call(request: bytes, held: _Copies) -> bytes:
+    return held.answer(request)
 
 
 class Cluster(Backend):
     """Sends the shared object once, as the result of a task, which the scheduler can make again."""
 
-    def __init__(self, shared: Any, settings: Settings, backend: Any, thread_safe: bool) -> None:
-        self._backend = backend
+    def __init__(self, shared: Shared, backend: Any, thread_safe: bool) -> None:
+        self._backend, self._is_quick = backend, False
         self._count_threads()
-        self._make_copies = partial(_Copies, bytes(dumps((settings, shared))), thread_safe)
+        self._make_copies = partial(_Copies, pack(shared), thread_safe)
         #: The futures that are held, and the worker that each was meant for.
         self._futures: dict[Future, str | None] = {}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             self._copies = self._submit(self._make_copies)
+
+    @property
+    def capacity(self) -> int:
+        return self.size * (2 if self._is_quick else 1)
 
     def start(self, task: Task, finish: Callable[[Fetch], None]) -> None:
         if self._copies.status == "error":  # Dask has blamed it for the deaths of its workers.
@@ -73,7 +79,7 @@ class Cluster(Backend):
         # Left to itself, the scheduler would queue every task where the shared object is.
         load, threads = Counter(list(self._futures.values())), self._threads
         worker = min(threads, key=lambda name: load[name] / threads[name], default=None)
-        future = self._submit(partial(_call, task.function, task.args), self._copies, worker=worker)
+        future = self._submit(partial(_call, copies.request(task)), self._copies, worker=worker)
         fetch = partial(self._fetch, future, time.perf_counter())
         future.add_done_callback(lambda _: finish(fetch))
 
@@ -89,7 +95,7 @@ class Cluster(Backend):
 
     def _count_threads(self) -> None:
         self._threads, self._counted = self._backend.client.nthreads(), time.monotonic()
-        self.capacity = TASKS_PER_THREAD * max(sum(self._threads.values()), 1)
+        self.size = max(sum(self._threads.values()), 1)
 
     def _submit(
         self, call: Callable[..., Any], *futures: Future, worker: str | None = None
@@ -103,9 +109,11 @@ class Cluster(Backend):
         self._futures[future] = worker
         return future
 
-    def _fetch(self, future: Future, started: float) -> tuple[Any, float]:
+    def _fetch(self, future: Future, started: float) -> Reply:
         try:
-            return future.result()
+            reply = copies.read(future.result())
+            self._is_quick = reply.seconds < QUICK_SECONDS
+            return reply
         except KilledWorker:
             message = "It killed every Dask worker that tried it."
             raise TaskLost("crash", message, time.perf_counter() - started) from None

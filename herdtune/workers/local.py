@@ -3,36 +3,38 @@
 import multiprocessing
 import os
 import queue
+import shutil
 import sys
+import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from multiprocessing.pool import ThreadPool
+from pathlib import Path
 from typing import Any
 
 import joblib
-from joblib._memmapping_reducer import TemporaryResourcesManager, get_memmapping_reducers
-from joblib.externals.loky.backend.reduction import dump
-from joblib.externals.loky.process_executor import TerminatedWorkerError
-from joblib.parallel import BatchedCalls
-from joblib.pool import CustomizablePickler
 
-from herdtune.workers.process import Process
-from herdtune.workers.settings import Settings
-from herdtune.workers.tasks import Backend, Fetch, Task, TaskLost
+from herdtune.workers import copies, watchdog
+from herdtune.workers._joblib import Options, TerminatedWorkerError, submit
+from herdtune.workers.arrays import Arrays
+from herdtune.workers.copies import Copy, Shared
+from herdtune.workers.pickling import Unsendable, pack
+from herdtune.workers.process import Process, end
+from herdtune.workers.tasks import Backend, Fetch, Reply, Task, TaskLost, timed
 
-#: Seconds for which the workers of a finished run wait for the next one, as joblib's do.
-IDLE_SECONDS = 300.0
+#: The shared data goes to a folder in memory, as joblib's does, if that has so many bytes free.
+MEMORY_FOLDER, MEMORY_FOLDER_ROOM = "/dev/shm", 2e9
 
 
 class Threads(Backend):
     """Runs each task in one of `size` threads, which all use the one shared object."""
 
-    def __init__(self, shared: Any, settings: Settings, size: int) -> None:
-        self.capacity = size
-        self._shared, self._settings = shared, settings
-        self._threads = ThreadPool(size)
+    def __init__(self, shared: Shared, size: int) -> None:
+        self.size = size
+        self._shared, self._threads = shared, ThreadPool(size)
 
     def start(self, task: Task, finish: Callable[[Fetch], None]) -> None:
         self._threads.apply_async(finish, [partial(self._run, task)])
@@ -40,15 +42,25 @@ class Threads(Backend):
     def close(self) -> None:
         self._threads.terminate()
 
-    def _run(self, task: Task) -> tuple[Any, float]:
-        return self._settings.call(task.function, self._shared, *task.args)
+    def _run(self, task: Task) -> Reply:
+        return _run_here(self._shared, task.function, task.args)
+
+
+def _run_here(shared: Shared, function: Callable[..., Any], args: tuple[Any, ...]) -> Reply:
+    with shared.settings.applied():
+        return Reply(*timed(function, shared.value, *args))
+
+
+def _run_on_a_copy(packed: bytes, request: bytes) -> bytes:
+    return Copy(packed).answer(request)
 
 
 class Foreign(Threads):
     """Hands tasks to a joblib backend that we do not know. Each takes the shared object along."""
 
-    def __init__(self, shared: Any, settings: Settings, size: int, backend: Any) -> None:
-        super().__init__(shared, settings, size)
+    def __init__(self, shared: Shared, size: int, backend: Any) -> None:
+        self._packed = None if getattr(backend, "supports_sharedmem", False) else pack(shared)
+        super().__init__(shared, size)
         self._backend, self._stack, self._lock = backend, ExitStack(), threading.Lock()
         self._stack.enter_context(joblib.Parallel(size, backend=backend))
         backend.start_call()
@@ -59,13 +71,16 @@ class Foreign(Threads):
         self._backend.abort_everything(ensure_ready=False)
         self._stack.close()
 
-    def _run(self, task: Task) -> tuple[Any, float]:
+    def _run(self, task: Task) -> Reply:
+        if self._packed is None:
+            return self._call(partial(_run_here, self._shared, task.function, task.args))
+        return copies.read(self._call(partial(_run_on_a_copy, self._packed, copies.request(task))))
+
+    def _call(self, call: Callable[[], Any]) -> Any:
         backend = self._backend
-        call: Any = self._settings.call, (task.function, self._shared, *task.args), {}
         replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        submit = getattr(backend, "submit", None) or backend.apply_async  # joblib before 1.5
         with self._lock:
-            job = submit(BatchedCalls([call], backend.get_nested_backend()), callback=replies.put)
+            job = submit(backend, call, replies.put)
         if backend.supports_retrieve_callback:
             return backend.retrieve_result_callback(replies.get())[0]
         return backend.retrieve_result(job)[0]
@@ -75,103 +90,109 @@ class Processes(Threads):
     """Runs each task in a worker process, while a thread here waits for it and minds the time.
 
     The shared object is written once, to a file. Its large arrays are mapped copy-on-write, so
-    the workers share their memory until one of them writes. `context` is that of joblib's
-    multiprocessing backend, or None for loky.
+    the workers share their memory until one of them writes.
     """
 
-    def __init__(
-        self,
-        shared: Any,
-        settings: Settings,
-        size: int,
-        *,
-        timeout: float | None,
-        limits: dict[str, str],
-        context: Any,
-    ) -> None:
-        self._timeout, self._limits, self._context = timeout, limits, context
-        parallel = joblib.Parallel()  # reads the user's parallel_config
-        options = getattr(parallel, "_backend_kwargs", None) or parallel._backend_args
-        self._files = TemporaryResourcesManager(options["temp_folder"])
+    def __init__(self, shared: Shared, size: int, timeout: float | None, options: Options) -> None:
+        self._timeout, self._options = timeout, options
+        if options.initializer is not None:  # It is there to make a worker's modules differ.
+            shared = replace(shared, census={})
+        # A forked worker has the globals of its day, and one with an initializer what that left.
+        # A child process cannot end while it has workers of its own.
+        is_plain = options.context is None and options.initializer is None
+        self._reusable = is_plain and multiprocessing.parent_process() is None
+        self._folder = _new_folder(options.temp_folder)
+        self._path = os.path.join(self._folder, "shared.pickle")
         try:
-            self._path = self._write((settings, shared), options["max_nbytes"])
+            self._write(shared)
         except BaseException:
-            self._files._clean_temporary_resources(allow_non_empty=True)
+            self._remove_folder()
             raise
         self._lock = threading.Lock()
-        self._idle: list[Process] = []
-        self._busy: set[Process] = set()
+        #: The worker of each slot.
+        self._workers: dict[int, Process] = {}
+        self._in_use: set[int] = set()
+        #: Whether the next worker stands in for the caller, as the first of a pool of one does.
+        self._original = size == 1
         self._closed = False
-        super().__init__(shared, settings, size)
+        super().__init__(shared, size)
 
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            busy, idle = list(self._busy), list(self._idle)
-        for process in busy:
-            process.stop()
-        super().close()
-        # A forked worker has the globals of its day, and a child process cannot end while it has
-        # workers of its own. After Ctrl-C the user expects to see none, busy or not.
-        reusable = self._context is None and multiprocessing.parent_process() is None
-        if reusable and not isinstance(sys.exception(), KeyboardInterrupt):
-            _spare.keep(idle)
-        else:
-            for process in idle:
-                process.stop()
-        with suppress(OSError):
-            os.remove(self._path)
-        self._files._clean_temporary_resources(force=True)
-
-    def _write(self, payload: Any, max_nbytes: int | None) -> str:
-        folder = self._files.resolve_temp_folder_name()
-        os.makedirs(folder, exist_ok=True)
-        os.chmod(folder, 0o700)
-        reducers, _ = get_memmapping_reducers(
-            temp_folder_resolver=lambda: folder,
-            max_nbytes=max_nbytes,
-            mmap_mode="c",
-            unlink_on_gc_collect=False,
-        )
-        path = os.path.join(folder, "shared.pickle")
-        if self._context is not None:
-            # By name where that works, so that functions find the globals that a fork inherits.
-            with suppress(Exception), open(path, "wb") as file:
-                CustomizablePickler(file, reducers).dump(payload)
-                return path
-        with open(path, "wb") as file:
-            dump(payload, file, reducers=reducers)
-        return path
-
-    def _run(self, task: Task) -> tuple[Any, float]:
-        process = self._take()
+            busy = [self._workers.pop(slot) for slot in self._in_use & self._workers.keys()]
+            idle, self._workers = list(self._workers.values()), {}
         try:
-            return process.run(task.function, task.args, self._timeout)
+            for worker in busy:
+                worker.kill()
+            super().close()
+            # After Ctrl-C the user expects to see no worker, busy or not.
+            if self._reusable and not isinstance(sys.exception(), KeyboardInterrupt):
+                _spare.keep(idle, self._options.idle_seconds)
+            else:
+                end(idle)
+        finally:
+            self._remove_folder()
+
+    def _write(self, shared: Shared) -> None:
+        with open(os.path.join(self._folder, "arrays"), "wb") as file:
+            arrays, packed = Arrays(file, self._options.max_nbytes), None
+            if self._options.context is not None:
+                # By name where that works, so that functions find the globals that a fork inherits.
+                with suppress(Unsendable):
+                    packed = pack(shared, arrays, by_name=True)
+            Path(self._path).write_bytes(packed or pack(shared, arrays))
+
+    def _remove_folder(self) -> None:
+        shutil.rmtree(self._folder, ignore_errors=True)
+        watchdog.unwatch(self._folder)
+
+    def _run(self, task: Task) -> Reply:
+        request = copies.request(task)
+        with self._lock:
+            self._in_use.add(task.slot)
+        try:
+            return self._worker(task.slot).run(request, self._timeout)
         finally:
             with self._lock:
-                self._busy.discard(process)
-                self._idle.append(process)
+                self._in_use.remove(task.slot)
 
-    def _take(self) -> Process:
-        """Return a worker that has the run's data."""
+    def _worker(self, slot: int) -> Process:
+        """Return the worker of a slot, which has the run's data."""
+        if (worker := self._workers.get(slot)) is not None:
+            if worker.alive:
+                return worker
+            worker.kill()
         for _ in range(2):  # One that dies as it starts may be the victim of another's task.
+            spare = _spare.take(self._options.limits) if self._reusable else None
             with self._lock:
                 if self._closed:
+                    end([spare] if spare else [])
                     raise RuntimeError("The pool is closed.")
-                while self._idle:
-                    if (process := self._idle.pop()).alive:
-                        self._busy.add(process)
-                        return process
-                    process.stop()
-                spare = _spare.take(self._limits) if self._context is None else None
-                self._busy.add(process := spare or Process(self._limits, self._context))
+                worker = self._workers[slot] = spare or Process(self._options)
             try:
-                process.load(self._path)
+                worker.load(self._path, self._original)
             except TaskLost as lost:
                 message = lost.args[1]
+            except BaseException:
+                end([worker])
+                raise
             else:
-                return process
+                self._original = False
+                return worker
         raise TerminatedWorkerError(f"A task could not begin, twice. {message}")
+
+
+def _new_folder(parent: Any) -> str:
+    """Make a folder where joblib would. It is removed even if this process is killed."""
+    parent = parent or os.environ.get("JOBLIB_TEMP_FOLDER")
+    if parent is not None:
+        os.makedirs(parent := os.path.abspath(os.path.expanduser(parent)), exist_ok=True)
+    elif os.access(MEMORY_FOLDER, os.W_OK):
+        has_room = shutil.disk_usage(MEMORY_FOLDER).free > MEMORY_FOLDER_ROOM
+        parent = MEMORY_FOLDER if has_room else None
+    watchdog.watch(folder := tempfile.mkdtemp(prefix="herdtune-", dir=parent))
+    return folder
 
 
 class _Spare:
@@ -184,30 +205,31 @@ class _Spare:
         self._lock = threading.Lock()
         self._timers: dict[Process, threading.Timer] = {}
 
-    def keep(self, processes: list[Process]) -> None:
+    def keep(self, processes: list[Process], seconds: float) -> None:
         for process in processes:
             process.unload()
-            timer = threading.Timer(IDLE_SECONDS, self._expire, [process])
+            timer = threading.Timer(seconds, self._expire, [process])
             timer.daemon = True
             with self._lock:
                 self._timers[process] = timer
             timer.start()
 
     def take(self, limits: dict[str, str]) -> Process | None:
-        """Return a worker with these thread limits, and stop any other that comes to hand."""
-        with self._lock:
-            while self._timers:
+        """Return a worker with these thread limits and today's code. End others met on the way."""
+        while True:
+            with self._lock:
+                if not self._timers:
+                    return None
                 process, timer = self._timers.popitem()
-                timer.cancel()
-                if process.alive and process.limits == limits:
-                    return process
-                process.stop()
-        return None
+            timer.cancel()
+            if process.limits == limits and process.is_current():
+                return process
+            end([process])
 
     def _expire(self, process: Process) -> None:
         with self._lock:
-            if self._timers.pop(process, None):
-                process.stop()
+            is_idle = self._timers.pop(process, None)
+        end([process] if is_idle else [])
 
 
 _spare = _Spare()

@@ -11,7 +11,6 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Self
 
-import joblib
 from joblib.parallel import (
     LokyBackend,
     MultiprocessingBackend,
@@ -20,9 +19,12 @@ from joblib.parallel import (
     get_active_backend,
 )
 
-from herdtune._checks import as_count
+from herdtune._checks import as_count, warn
+from herdtune.workers import generators, modules
+from herdtune.workers._joblib import Options
+from herdtune.workers.copies import Shared
 from herdtune.workers.settings import Settings
-from herdtune.workers.tasks import Backend, Fetch, Task, TaskLost, timed
+from herdtune.workers.tasks import Backend, Fetch, Reply, Task, TaskLost, timed
 
 #: The longest that the caller blocks at a time, since on Windows Ctrl-C does not end a wait.
 WAKE_SECONDS = 1.0
@@ -66,7 +68,8 @@ class Pool:
     Every task is a call ``function(shared, *args)``, under the settings that held when the pool
     was made. Nothing is started or sent before the first task. One that runs for more than
     `timeout` seconds is killed. One whose worker dies is tried once more, while no other runs.
-    The threads of a Dask worker each get a copy of `shared`, unless it is `thread_safe`.
+    The threads of a Dask worker each get a copy of `shared`, unless it is `thread_safe`. If it is
+    `noisy`, the random generators in each copy are seeded afresh.
     """
 
     def __init__(
@@ -76,9 +79,10 @@ class Pool:
         *,
         timeout: float | None = None,
         thread_safe: bool = False,
+        noisy: bool = False,
     ) -> None:
-        #: The number of workers.
-        self.size = count_workers(n_jobs)
+        self._backend: Backend | None = None
+        self._size = count_workers(n_jobs)
         #: Whether they are those of a Dask cluster.
         self.remote = on_dask(n_jobs)
         self.timeout = check_timeout(timeout)
@@ -86,17 +90,28 @@ class Pool:
         self.inline = self.size == 1 and not self.remote and self.timeout is None
         #: The number of tasks that have been submitted, and neither given back nor cancelled.
         self.pending = 0
+        #: Set it to have no task start until those that ended have been given back and released.
+        self.holds = False
+        #: Whether the workers have an initializer, so that the caller cannot stand in for them.
+        self.prepared = False
         self._shared = shared
-        self._open = None if self.inline else self._choose_backend(n_jobs, thread_safe)
-        self._backend: Backend | None = None
+        self._open = None if self.inline else self._choose_backend(n_jobs, thread_safe, noisy)
         self._lock = threading.Condition()
         self._order = itertools.count()
         self._queued: list[tuple[float, int, Task]] = []
         self._suspects: list[Task] = []
         self._fatal_groups: set[Hashable] = set()
         self._running: set[Task] = set()
-        self._alone = self._closed = False
+        self._alone = self._closed = self._held = False
         self._ended: deque[Task] = deque()
+        self._tally = generators.Tally()
+        #: What the user is to be warned of, and whether that has been done.
+        self._warnings: dict[str, bool] = {}
+
+    @property
+    def size(self) -> int:
+        """The number of workers, which on a cluster may change."""
+        return self._size if self._backend is None else self._backend.size
 
     def __enter__(self) -> Self:
         return self
@@ -139,6 +154,7 @@ class Pool:
             except Exception as error:
                 task.exception = error
             return task
+        self.release()
         while not self._ended:
             if seconds <= 0:
                 return None
@@ -146,8 +162,21 @@ class Pool:
                 self._feed()  # A cluster may have grown.
                 self._lock.wait_for(lambda: self._ended, min(seconds, WAKE_SECONDS))
             seconds -= WAKE_SECONDS
-        self.pending -= 1
-        return self._ended.popleft()
+        for message, given in self._warnings.copy().items():
+            if not (given or self._closed):
+                self._warnings[message] = True
+                warn(message, RuntimeWarning)
+        with self._lock:
+            self._held = self.holds
+            self.pending -= 1
+            return self._ended.popleft()
+
+    def release(self) -> None:
+        """Say that the last task to be given back is stored. The next `wait` says so too."""
+        if self._held:
+            with self._lock:
+                self._held = False
+                self._feed()
 
     def cancel(self, which: Callable[[Task], bool] = lambda task: True) -> list[Task]:
         """Drop and return those of the tasks that have not started for which `which` is true."""
@@ -171,15 +200,20 @@ class Pool:
     def _feed(self) -> None:
         """Start what may start. Workers' threads do so too, so that none waits for the caller."""
         while self._backend is not None and not (self._closed or self._alone):
+            if self._held or (self.holds and self._ended):
+                return
+            room = self._backend.size if self.holds else self._backend.capacity
             if self._suspects:
                 if self._running:
                     return
                 task, self._alone = self._suspects.pop(0), True
                 task.failure, task.message, task.retry = None, "", False
-            elif self._queued and len(self._running) < self._backend.capacity:
+            elif self._queued and len(self._running) < room:
                 task = heapq.heappop(self._queued)[-1]
             else:
                 return
+            taken = {other.slot for other in self._running}
+            task.slot = next(slot for slot in itertools.count() if slot not in taken)
             self._running.add(task)
             try:
                 self._backend.start(task, partial(self._finish, task))
@@ -188,13 +222,19 @@ class Pool:
                 self._settle(task)
 
     def _finish(self, task: Task, fetch: Fetch) -> None:
+        reply = Reply()
         try:
-            task.value, task.seconds = fetch()
+            reply = fetch()
+            task.value, task.seconds = reply.value, reply.seconds
         except TaskLost as lost:
             task.failure, task.message, task.seconds = lost.args
         except BaseException as error:
             task.exception = error
         with self._lock:
+            if reply.differences:
+                self._warnings.setdefault(modules.other_code(reply.differences), False)
+            if any(map(self._tally.repeats, reply.draws)):
+                self._warnings.setdefault(generators.REPEATED_DRAWS, False)
             self._settle(task)
             self._feed()
 
@@ -212,7 +252,9 @@ class Pool:
             self._ended.extend(ended)
             self._lock.notify()
 
-    def _choose_backend(self, n_jobs: int | None, thread_safe: bool) -> Callable[[], Backend]:
+    def _choose_backend(
+        self, n_jobs: int | None, thread_safe: bool, noisy: bool
+    ) -> Callable[[], Backend]:
         """Return what makes the backend. Refuse a timeout that it could not enforce."""
         from herdtune.workers import local
 
@@ -225,28 +267,18 @@ class Pool:
             _check_can_kill(active, can_kill)
         # A lone worker stands in for the caller, and so may use every core.
         nested = active.get_nested_backend() if self.size > 1 or self.remote else None
-        common = self._shared, Settings(nested)
+        shared = Shared(self._shared, Settings(nested), noisy, modules.census())
         if self.remote:
             from herdtune.workers.dask import Cluster
 
-            return partial(Cluster, *common, active, thread_safe)
+            return partial(Cluster, shared, active, thread_safe)
         if self.timeout is None and threads:
-            return partial(local.Threads, *common, self.size)
+            return partial(local.Threads, shared, self.size)
         if self.timeout is None and not known:
-            return partial(local.Foreign, *common, self.size, active)
-        limits, context = {}, None
-        if type(active) is MultiprocessingBackend:
-            context = joblib.parallel.DEFAULT_MP_CONTEXT or multiprocessing.get_context()
-        else:
-            limits = active._prepare_worker_env(self.size)
-        return partial(
-            local.Processes,
-            *common,
-            self.size,
-            timeout=self.timeout,
-            limits=limits,
-            context=context,
-        )
+            return partial(local.Foreign, shared, self.size, active)
+        options = Options.of(active, self.size)
+        self.prepared = options.initializer is not None
+        return partial(local.Processes, shared, self.size, self.timeout, options)
 
 
 def _check_can_kill(backend: Any, can_kill: bool) -> None:

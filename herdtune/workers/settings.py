@@ -1,22 +1,17 @@
 """The settings of the calling thread that can change what the user's code returns."""
 
-import os
-import pickle
 import sys
 import threading
-import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import joblib
 import numpy as np
-from joblib.externals.loky.backend.reduction import dumps
 
-from herdtune.workers.tasks import timed
-
-_INTERPRETER = uuid.uuid4().hex
+from herdtune.workers.pickling import pack, unpack
+from herdtune.workers.tasks import this_process
 
 # Warning filters hold for a whole process, so the last task to end there puts the old ones back.
 _lock = threading.Lock()
@@ -32,7 +27,7 @@ class Settings:
 
     def __init__(self, nested: tuple[Any, int | None] | None) -> None:
         self._nested = nested
-        self._origin = _INTERPRETER, os.getpid()
+        self.origin = this_process()
         self._errors: dict[str, Any] = dict(np.geterr())
         if {"call", "log"} & set(self._errors.values()):
             self._errors["call"] = np.geterrcall()
@@ -44,19 +39,19 @@ class Settings:
         filters = []
         for entry in self._filters:
             with suppress(Exception):
-                filters.append(bytes(dumps(entry)))
+                filters.append(pack(entry))
         return {**vars(self), "_filters": filters}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _filters=[])
         for entry in state["_filters"]:
             with suppress(Exception):
-                self._filters.append(pickle.loads(entry))
+                self._filters.append(unpack(entry)[0])
         if self._config:
             import sklearn  # noqa: F401  # here, so that a task's time limit does not count it
 
-    def call(self, function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
-        """Return a function's result under these settings, and the seconds that it took."""
+    def applied(self) -> ExitStack:
+        """Apply these settings, until the context that is returned ends."""
         with ExitStack() as stack:
             stack.enter_context(np.errstate(**self._errors))
             if self._config:
@@ -64,9 +59,9 @@ class Settings:
             if self._nested is not None:
                 backend, n_jobs = self._nested
                 stack.enter_context(joblib.parallel_config(backend=backend, n_jobs=n_jobs))
-            if self._origin != (_INTERPRETER, os.getpid()):
+            if self.origin != this_process():
                 stack.enter_context(_filtered(self._filters))
-            return timed(function, *args)
+            return stack.pop_all()
 
 
 def _changed_config() -> dict[str, Any]:

@@ -1,13 +1,17 @@
 """A task, and what a pool needs from whatever runs it."""
 
+import os
 import time
+import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from joblib.externals.loky.process_executor import TerminatedWorkerError
+from herdtune.workers._joblib import TerminatedWorkerError
+
+_INTERPRETER = uuid.uuid4().hex
 
 #: The ways in which a task can end without returning or raising.
 Failure = Literal["timeout", "crash"]
@@ -25,6 +29,8 @@ class Task:
     retry: bool = True
     #: Once a task has crashed twice, others of its group get no second try. None is no group.
     group: Hashable = None
+    #: While it runs: a number that no other running task has, which stands for its worker.
+    slot: int = 0
     value: Any = None
     exception: BaseException | None = None
     failure: Failure | None = None
@@ -60,15 +66,38 @@ def timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
     return function(*args), time.perf_counter() - started
 
 
-#: Gives a task's value and seconds, or raises its exception or `TaskLost`.
-Fetch = Callable[[], tuple[Any, float]]
+def this_process() -> tuple[str, int]:
+    """Return what tells this process from any other, on any machine."""
+    return _INTERPRETER, os.getpid()
+
+
+class Reply(NamedTuple):
+    """What a worker says of a task."""
+
+    value: Any = None
+    seconds: float = 0.0
+    #: A `SentError`, if the task raised.
+    error: Any = None
+    #: A `Draw` for each random generator that the worker has used.
+    draws: Sequence[Any] = ()
+    #: The names in the user's modules that mean something else there.
+    differences: Sequence[str] = ()
+
+
+#: Gives a task's reply, or raises its exception or `TaskLost`.
+Fetch = Callable[[], Reply]
 
 
 class Backend(ABC):
     """Runs tasks outside the calling thread."""
 
-    #: How many tasks it should be given at once.
-    capacity: int
+    #: How many tasks can run at once.
+    size: int
+
+    @property
+    def capacity(self) -> int:
+        """How many it should be given, to keep that many running."""
+        return self.size
 
     @abstractmethod
     def start(self, task: Task, finish: Callable[[Fetch], None]) -> None:

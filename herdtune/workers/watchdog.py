@@ -5,7 +5,9 @@ thread inside each worker would not do: compiled code that hangs may never let i
 """
 
 import atexit
+import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -34,8 +36,8 @@ def kill_tree(pid: int) -> None:
                 os.killpg(process_group, signal.SIGKILL)
 
 
-def watch(pid: int) -> None:
-    """Have a worker killed once this process has ended, in whatever way."""
+def watch(item: int | str) -> None:
+    """Have a worker killed, or a folder removed, once this process has ended, in whatever way."""
     global _watchdog
     with _lock:
         if _watchdog is None:
@@ -47,18 +49,18 @@ def watch(pid: int) -> None:
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
                 start_new_session=True,
             )
-    _tell(pid)
+    _tell(item, True)
 
 
-def unwatch(pid: int) -> None:
-    """Forget a worker that has ended, since another process may get its number."""
-    _tell(-pid)
+def unwatch(item: int | str) -> None:
+    """Forget a worker or folder that has gone, since another may get its number or name."""
+    _tell(item, False)
 
 
-def _tell(number: int) -> None:
+def _tell(item: int | str, watched: bool) -> None:
     if _watchdog is not None and _watchdog.stdin is not None:
         with suppress(OSError):
-            _watchdog.stdin.write(b"%d\n" % number)
+            _watchdog.stdin.write(json.dumps([item, watched]).encode() + b"\n")
 
 
 def _dismiss(wait: bool) -> None:
@@ -74,13 +76,16 @@ def _dismiss(wait: bool) -> None:
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     watched = set()
-    for number in map(int, sys.stdin):  # The pipe closes when the caller ends.
-        if number > 0:
-            watched.add(number)
+    for item, is_watched in map(json.loads, sys.stdin):  # The pipe closes when the caller ends.
+        if is_watched:
+            watched.add(item)
         else:
-            watched.discard(-number)
-    for pid in watched:
-        kill_tree(pid)
+            watched.discard(item)
+    for item in watched:
+        if isinstance(item, int):
+            kill_tree(item)
+        else:
+            shutil.rmtree(item, ignore_errors=True)
 
 
 if __name__ == "__main__":

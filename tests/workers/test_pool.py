@@ -8,6 +8,7 @@ import threading
 import time
 import warnings
 from contextlib import nullcontext, suppress
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -248,3 +249,44 @@ def test_on_dask_only_the_task_that_kills_workers_is_blamed(on_dask):
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises((TypeError, ValueError), match="timeout must be"):
         Pool(None, None, timeout=timeout)
+
+
+@posix
+def test_a_worker_takes_two_open_files_and_flushes_its_own_at_the_end(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import os\nlog = open(f'{os.getpid()}.log', 'w')\ndef note(_): log.write('.')"
+    )
+    program = (
+        "import model, psutil\n"
+        "from herdtune.workers.pool import Pool\n"
+        "with Pool(None, 2) as pool:\n"
+        "    for count in (1, 2):\n"
+        "        tasks = [pool.submit(model.note) for _ in range(count)]\n"
+        "        [pool.wait().result() for _ in tasks]\n"
+        "        print(psutil.Process().num_fds())\n"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    one, two = map(int, done.stdout.split())
+    assert two - one <= 2 and not done.stderr
+    assert "".join(log.read_text() for log in tmp_path.glob("*.log")) == "..."
+
+
+def test_the_time_for_which_the_job_is_suspended_is_no_timeout(monkeypatch, tmp_path):
+    def work(gate):
+        gate.with_suffix(".begun").touch()
+        while not gate.exists():
+            time.sleep(0.01)
+        return "done"
+
+    def clock():  # It jumps by an hour at each reading, once the task has begun.
+        hours.append(gate.with_suffix(".begun").exists())
+        if sum(hours) == 3:
+            gate.touch()
+        return time.monotonic() + 3600 * sum(hours)
+
+    gate, hours = tmp_path / "gate", []
+    jumping = SimpleNamespace(**vars(time) | {"monotonic": clock, "perf_counter": clock})
+    monkeypatch.setattr("herdtune.workers.process.time", jumping)
+    with Pool(gate, None, timeout=60) as pool:
+        pool.submit(work)
+        assert pool.wait().result() == "done"

@@ -83,7 +83,7 @@ class Ledger:
         events = self._numbered(events)
         stamp, self._stamp = self._stamp, None  # If this is cut short, the file is read again.
         if self._file is not None and stamp is not None and events:
-            self._file.append([_entry(event) for event in events], stamp[0], noted=True)
+            self._file.append([_entry(event) for event in events], stamp[0])
             stamp = stamp[0] + len(events), stamp[1]
         for event in events:
             self.experiments.add(event)
