@@ -1,7 +1,7 @@
 """Constraints on parameters and on scores."""
 
 import math
-import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -67,9 +67,12 @@ def test_best_precision_at_a_recall_agrees_with_a_grid():
 
 
 @pytest.mark.parametrize("metric", ["fit_time", "score_time"])
-def test_limits_on_time(make, rows, metric):
+def test_limits_on_time(make, rows, metric, monkeypatch):
+    clock = SimpleNamespace(now=0.0, time=lambda: clock.now)
+    monkeypatch.setattr("sklearn.model_selection._validation.time", clock)
+
     def pause(model):
-        time.sleep(0.3 * model.a)
+        clock.now += 0.3 * model.a
 
     def score(model, X):
         if metric == "score_time":

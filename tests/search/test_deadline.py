@@ -1,7 +1,7 @@
 """A search whose only budget is time, on a clock that only the fits move."""
 
 import math
-import time
+import threading
 from types import SimpleNamespace
 
 import joblib
@@ -98,18 +98,20 @@ def test_progress_needs_no_total(timed, capsys, level):
     assert "until the time is up" in text and f"{search.best_score_:.6g}" in text
 
 
-def test_a_fit_that_hangs_in_a_worker_is_not_waited_for(make, rows):
+def test_a_fit_that_hangs_in_a_worker_is_not_waited_for(make, rows, clock):
     def hang(model):
-        for _ in range(6000 * (model.a > 0)):
-            if not over:
-                time.sleep(0.01)
+        if model.a > 0:
+            scored.wait(60)
+            clock.now = 1000.0
+            over.wait(60)
         ended.append(model.a)
 
-    over, ended = [], []
+    scored, over, ended = threading.Event(), threading.Event(), []
+    options = {"n_iter": None, "maxtime": 200, "callback": lambda _: scored.set()}
     with joblib.parallel_config(backend="threading", n_jobs=2):
-        search = make({"a": [0, 1]}, on_fit=hang, n_iter=None, maxtime=0.5).fit(rows)
-    assert ended == [0, 0] and search.best_params_ == {"a": 0}
-    over.append(True)
+        search = make({"a": [0, 1]}, on_fit=hang, **options).fit(rows)
+    assert clock.now == 1000 and ended == [0, 0] and search.best_params_ == {"a": 0}
+    over.set()
 
 
 def test_a_limit_on_candidates_keeps_the_search_off_the_clock(timed, assert_same):

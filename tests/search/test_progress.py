@@ -1,7 +1,7 @@
 """verbose, and scikit-learn's callbacks."""
 
 import re
-import time
+from types import SimpleNamespace
 
 import joblib
 import pytest
@@ -94,7 +94,11 @@ def test_scikit_learns_progress_bar(callback, capsys):
 
 
 @pytest.mark.parametrize(("level", "n_jobs"), [(1, 64), (2, 64), (1, None)])
-def test_idle_workers_are_pointed_out(make, rows, capsys, level, n_jobs):
+def test_idle_workers_are_pointed_out(make, rows, capsys, level, n_jobs, monkeypatch):
+    fits = []  # Each takes a second.
+    clock = SimpleNamespace(monotonic=lambda: len(fits), perf_counter=lambda: len(fits))
+    monkeypatch.setattr("herdtune.engine.concurrency.time", clock)
+    monkeypatch.setattr("herdtune.workers.tasks.time", clock)
     with joblib.parallel_config(backend="threading"):
-        make(on_fit=lambda _: time.sleep(0.01), verbose=level, n_jobs=n_jobs).fit(rows)
+        make(on_fit=lambda _: fits.append(1), verbose=level, n_jobs=n_jobs).fit(rows)
     assert "".join(capsys.readouterr()).count('concurrency="auto"') == bool(n_jobs)
