@@ -55,6 +55,8 @@ class Archive:
         self.improved_at = 0
         #: Whether the best points are estimates, which no single evaluation displaces.
         self._pinned = False
+        #: How many evaluations the log had when they were last estimated.
+        self.estimated_at = 0
         self.log = Log(n_variables, self.stack)
         self._known = np.empty((0, n_variables)), np.empty((0, 1))
 
@@ -62,7 +64,7 @@ class Archive:
         """Return a copy whose best points can change without touching these."""
         twin = copy.copy(self)
         twin._scorer, twin._budget = scorer, budget
-        twin.front = copy.copy(self.front)
+        twin.front, twin.log = copy.copy(self.front), self.log.fork(twin.stack)
         return twin
 
     def widen(self, rows: FloatArray) -> FloatArray:
@@ -115,7 +117,7 @@ class Archive:
 
         No single evaluation displaces it from then on, if it is `pinned`.
         """
-        self._pinned = pinned
+        self._pinned, self.estimated_at = pinned, self.log.total
         if self.best is None or values.tobytes() != self.best.values.tobytes():
             self.improved_at = self._budget.generation
         rows = self.widen(np.array(row, dtype=float, ndmin=2))

@@ -1,5 +1,6 @@
 """The one memory of a run: what was evaluated, in order."""
 
+import copy
 from collections import deque
 from collections.abc import Callable
 
@@ -24,6 +25,12 @@ class Log:
         self._none = np.empty((0, n_variables)), np.empty((0, 1)), False
         self._blocks: deque[tuple[FloatArray, FloatArray, bool]] = deque()
         self._held, self._capacity = 0, min(MOST_EVALUATIONS, MOST_NUMBERS // max(n_variables, 1))
+
+    def fork(self, stack: Callable[[list[FloatArray]], FloatArray]) -> "Log":
+        """Return a copy that can grow without touching this one."""
+        twin = copy.copy(self)
+        twin._stack, twin._blocks = stack, self._blocks.copy()
+        return twin
 
     def add(self, values: FloatArray, rows: FloatArray, outside: bool = False) -> None:
         """Remember the rows of the first of some candidates, which may lie `outside` the space."""

@@ -290,9 +290,11 @@ class Run:
         run = copy.copy(self)
         run.budget, run.scorer = copy.copy(self.budget), copy.deepcopy(self.scorer)
         run.archive = archive = self.archive.fork(run.scorer, run.budget)
+        run.log = archive.log
         with np.errstate(all="ignore"):
             for values, rows in evaluated:
-                archive.add(values, archive.widen(rows))
+                archive.add(values, rows := archive.widen(rows))
+                run.log.add(values, rows)
                 run.budget.nfev += len(rows)
         return run
 

@@ -19,12 +19,11 @@ from herdtune.optimize.minimize import SCIPY_KEYWORDS
 from herdtune.optimize.reading import OutcomeEvaluator
 from herdtune.optimize.results import Report
 from herdtune.optimize.setup import Setup, solve
+from herdtune.strategies.surrogate.stage import estimated
 
 _KEYWORDS = SCIPY_KEYWORDS | {
     "objective": "Use objectives, a list of two or more names.",
     "target": "A front has no one value to reach. A callback that returns True ends the run.",
-    "noisy": "The front would be made of lucky draws. Average several runs inside fun, or give it "
-    "a fixed seed.",
     **dict.fromkeys(["tol", "atol"], "End a run with maxfev or patience."),
     **dict.fromkeys(["n_obj", "n_objectives"], "Leave it out; it is the length of fun's result."),
     "directions": "Use maximize, with True or False for each objective.",
@@ -52,6 +51,7 @@ def pareto_herd(
     maxiter: int | None = None,
     maxtime: float | None = None,
     patience: int | None = None,
+    noisy: bool = False,
     vectorized: bool = False,
     n_jobs: int | None = None,
     concurrency: int | Literal["auto"] | None = None,
@@ -79,6 +79,9 @@ def pareto_herd(
         One flag for all objectives, or one for each.
     patience : int, optional
         Stop after this many generations in a row in which no point joined the front.
+    noisy : bool, default False
+        Whether a point may give other values each time. The front is then that of the means of
+        models that are fitted to the evaluations, and ``fun`` holds those means.
     callback : callable, optional
         It gets the front so far after each generation. Return True to end the run.
 
@@ -103,7 +106,8 @@ def pareto_herd(
     """
     given = dict(locals())
     setup = Setup(Goal.several(objectives, maximize), given)
-    return cast(ParetoResult, solve(setup, setup.plan.for_front, FrontReport(setup.goal), given))
+    report = FrontReport(setup.goal, setup.noisy)
+    return cast(ParetoResult, solve(setup, setup.plan.for_front, report, given))
 
 
 class FrontReport(Report):
@@ -114,6 +118,7 @@ class FrontReport(Report):
         return f"{count} on the front" if count or run.best is None else "none feasible"
 
     def intermediate(self, run: Run) -> OptimizeResult:
+        run = estimated(run)
         front, space, count = run.archive.front, run.space, run.evaluator.n_objectives
         minimised = front.objectives.reshape(-1, count)
         order = np.lexsort(minimised.T[::-1])
@@ -131,10 +136,13 @@ class FrontReport(Report):
         )
         if self.kept is not None:
             result.outputs = [self.kept.of(row) for row in values]
+            if run.noisy:
+                for outputs, means in zip(result.outputs, result.fun.tolist(), strict=True):
+                    outputs.update(zip(self.goal.names, means, strict=True))
         return result
 
     def final(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> OptimizeResult:
-        result = self.intermediate(run)
+        result = self.intermediate(run := estimated(run))
         result.update(self.verdict(run, evaluator, status))
         if not len(result.fun) and run.best is not None:
             result.closest = run.space.present(run.best.values)

@@ -8,8 +8,6 @@ from functools import partial
 from herdtune.algorithms.base import Algorithm
 from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
-from herdtune.engine.stopping import Stop
-from herdtune.space.cube import Cube
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
 from herdtune.strategies.fronts.auto import FrontSearch
@@ -44,14 +42,8 @@ class Conductor:
             search_noisy(run, exact, auto=auto, pop_size=self.pop_size, polish=self.polish)
         elif run.noisy and isinstance(method, Surrogate):
             method.spend(run, self.pop_size, reports=True)
-        elif run.noisy:
-            try:
-                self._exact(route.rest, modelled, polish=False)
-            except Stop:
-                ModelStage(run, Cube(run.space, stock=True)).report()
-                raise
         else:
-            self._exact(route.rest, modelled, self.polish)
+            self._exact(route.rest, modelled, self.polish and not run.noisy)
 
     def _facts(self) -> Facts:
         """Return the facts. If time is the only budget, a first batch is evaluated to time it."""

@@ -152,7 +152,6 @@ def test_the_plot_shows_every_point(count):
         (two, {"objectives": ["a"]}, ValueError, "two or more"),
         (two, {"objectives": "ab"}, TypeError, "a list of the names"),
         (two, {"target": 0}, TypeError, "no one value"),
-        (two, {"noisy": True}, TypeError, "lucky draws"),
     ],
 )
 def test_errors(fun, options, error, message):

@@ -15,6 +15,7 @@ from herdtune.optimize.asktell.ledger import Ledger
 from herdtune.optimize.pareto import FrontReport
 from herdtune.optimize.results import Report
 from herdtune.space.measured import out_of_space
+from herdtune.strategies.surrogate.stage import estimated
 
 
 class SteppedSearch:
@@ -101,7 +102,9 @@ class SteppedSearch:
 
     def result(self, status: Status) -> OptimizeResult:
         """Return the result, with all that has been told, at the settings that were run."""
-        run = self._run.preview(self._evaluator.undelivered())
+        run = self._run.preview(unread := self._evaluator.undelivered())
+        if unread or not run.archive.estimated_at or run.scorer.n_objectives > 1:
+            run = estimated(run)
         archive, as_run = run.archive, self._as_run
         if (best := archive.best) is not None:
             archive.best = best._replace(values=as_run.get(best.values.tobytes(), best.values))

@@ -126,7 +126,9 @@ class GuidedHerd:
         memory, advisor = self._memory, self._advisor
         if len(rows := memory.update()):
             advisor.ranking.adapt(self._run.rescore(rows), self._progress)
-            memory.forget(advisor.rank(*memory.observed[1:])[0])
+            order, on_front = advisor.rank(*memory.observed[1:])
+            # To keep the front's draws and forget the others would flatter the models' means.
+            memory.forget(order[:0] if on_front and self._run.noisy else order)
             self._fitted = False
 
     def _observed(self) -> tuple[Observed, FloatArray]:

@@ -72,6 +72,23 @@ class ModelStage(GuidedHerd):
         return self._cube.of_points(self._run.leader().points)
 
 
+def estimated(run: Run) -> Run:
+    """Return a run to report from: under noise, one whose best points are by the models' means.
+
+    Those may be out of date, or missing: a herd fits no models, and nor does a search whose whole
+    budget went on earlier data.
+    """
+    known, total = run.archive.estimated_at, run.log.total
+    # A long search for one objective has its estimate from repeats, of which the models hold few.
+    repeated = known and total > NOISY_MEMORY and run.scorer.n_objectives == 1
+    if not (run.noisy and run.space.dim) or known == total or repeated:
+        return run
+    run = run.preview([])
+    with np.errstate(all="ignore"):
+        ModelStage(run, Cube(run.space, stock=True)).report()
+    return run
+
+
 def sample_first(run: Run, budget: float) -> Cube:
     """Evaluate a first sample, in whole batches, and return the cube that suits what it shows.
 
