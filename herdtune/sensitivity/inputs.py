@@ -10,6 +10,7 @@ from herdtune._typing import FloatArray
 from herdtune.space.base import Dimension
 from herdtune.space.bounds import space_from_bounds
 from herdtune.space.choices import Weighted
+from herdtune.space.distributions import read_distribution
 from herdtune.space.quantiles import TAIL, Distribution
 from herdtune.space.space import Space
 
@@ -51,8 +52,6 @@ def _read(entry: Any, key: Any) -> Any:
 
 
 def _distribution(entry: Any) -> Dimension:
-    from herdtune.search.distributions import read_space
-
     quantile = getattr(entry, "ppf", None) or getattr(entry, "icdf", None)
     if quantile is None or np.ndim(median := quantile(0.5)):
         raise ValueError("a distribution must be that of one number, and have a ppf or an icdf")
@@ -60,7 +59,7 @@ def _distribution(entry: Any) -> Dimension:
         raise ValueError("the distribution has no quantiles: check its scale and other parameters")
     if hasattr(listed := getattr(entry, "dist", entry), "xk"):  # rv_discrete(values=...)
         return Weighted((listed.xk + (median - listed.ppf(0.5))).tolist(), listed.pk)
-    [dimension] = read_space({"x": entry}, None).dimensions
+    dimension = read_distribution(entry, "the distribution")
     if isinstance(dimension, Distribution):
         return WithTails(dimension.frozen)
     return dimension
