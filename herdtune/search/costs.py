@@ -4,10 +4,10 @@ import numbers
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
 
 from herdtune._typing import FloatArray
+from herdtune.models.cholesky import Cholesky
 from herdtune.space.cube import Cube
 from herdtune.space.dimensions import Dimension
 
@@ -15,6 +15,8 @@ from herdtune.space.dimensions import Dimension
 #: numbers mostly count work: trees, leaves, epochs. One named as a minimum holds work back.
 COUNT_POWER = (0.6, 0.35)
 MINIMUM_POWER = (-0.15, 0.25)
+#: The further doubt about that power beyond the largest count so far: overheads hide it below.
+BEYOND_POWER = 0.35
 #: The standard deviations, in log seconds, of: another parameter's effect over its range, that of
 #: a choice, what is not additive, the noise of one measurement, and the overall level.
 OTHER_EFFECT, CHOICE_EFFECT, INTERACTION, NOISE, LEVEL = 0.6, 0.6, 0.35, 0.12, 10.0
@@ -52,11 +54,11 @@ class CostModel:
         """Learn from the mean seconds of a fit at each position."""
         self._positions, seconds = positions[-MEMORY:], seconds[-MEMORY:]
         covariance = self._kernel(self._positions, self._positions)
-        self._factor = cho_factor(covariance + NOISE**2 * np.eye(len(seconds)))
+        self._factor = Cholesky(covariance + NOISE**2 * np.eye(len(seconds)))
         residuals = (
             np.log(np.maximum(seconds, 1e-6)) - self._features(self._positions) @ self._power
         )
-        self._weights = cho_solve(self._factor, residuals)
+        self._weights = self._factor.solve(residuals)
 
     def predict(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the mean and the standard deviation of the log seconds at each position."""
@@ -67,7 +69,9 @@ class CostModel:
         if self.fitted:
             cross = self._kernel(positions, self._positions)
             mean += cross @ self._weights
-            variance -= (cross * cho_solve(self._factor, cross.T).T).sum(axis=1)
+            variance -= (self._factor.whiten(cross.T) ** 2).sum(axis=0)
+            beyond = np.maximum(features - self._features(self._positions).max(axis=0), 0)
+            variance += ((BEYOND_POWER * beyond) ** 2) @ (self._power > 0)
         return mean, np.sqrt(np.maximum(variance, NOISE**2))
 
     def _features(self, positions: FloatArray) -> FloatArray:

@@ -149,7 +149,8 @@ class FrugalHerd(TuningHerd):
         """Return the log of the factor by which candidates are too slow, or 0 if they are not."""
         evaluator = self._evaluator
         left = max(evaluator.seconds_left - self._proposing, 1e-9)
-        whole = evaluator.seconds_needed(np.exp(cost), evaluator.n_splits)
+        mean = np.exp(cost + np.minimum(deviation**2 / 2, MAX_MARGIN))
+        whole = evaluator.seconds_needed(mean, evaluator.n_splits)
         first = np.exp(cost + np.minimum(CAUTION * deviation, MAX_MARGIN)) + evaluator.leaders_refit
         ratio = np.maximum(whole / min(left, share * evaluator.maxtime), first / left)
         return np.log(np.maximum(ratio, 1.0)) * self._costs.fitted
