@@ -62,7 +62,7 @@ class Route(NamedTuple):
 def choose_route(facts: Facts) -> Route:
     """Return the route for a problem."""
     if facts.noisy and not facts.front:
-        suited = facts.budget <= min(NOISY_EACH * (facts.dim + 1), NOISY_MOST)
+        suited = 2 < facts.budget <= min(NOISY_EACH * (facts.dim + 1), NOISY_MOST)
         if facts.method == "herd" or not suited or facts.seconds < THINKING:
             return Route(0, Rest.REPEATS)
         return Route(math.inf, Rest.NOTHING) if facts.method == "auto" else Route(0, Rest.METHOD)

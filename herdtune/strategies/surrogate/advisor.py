@@ -21,6 +21,8 @@ from herdtune.strategies.surrogate.steps import reach, trust_radius
 
 #: The standard errors by which a noisy output's mean must be inside its limit.
 SAFETY = 1.5
+#: The standard errors that count against an objective's mean when the answer is chosen.
+CAUTION = 1.0
 #: A model's standard error leaves out the doubt about its kernel, and so is widened by this.
 WIDENING = 1.5
 #: The crowding along a front, and the share of a search by which any crowding has all but gone.
@@ -136,9 +138,11 @@ class Advisor:
         rows = with_margins(rows, 0 * errors, 2 * errors, scorer)
         wary = rows.copy()
         wary[:, count:split] = np.fmax(rows + SAFETY * errors, self._observed)[:, count:split]
+        wary[:, :count] += CAUTION * errors[:, :count]
         scores = run.rescore(wary)
         best = np.lexsort((*scores.T, ~self._inside))[0]
-        run.archive.believe(values[best], rows[best], errors[best, 0])
+        stderr = errors[best, 0] if len(rows) > 2 else np.inf  # Two cannot tell noise from slope.
+        run.archive.believe(values[best], rows[best], stderr)
         if count > 1:
             members = np.flatnonzero((scores[:, VIOLATION] == 0) & self._inside)
             members = members[nondominated(rows[members, :count])]

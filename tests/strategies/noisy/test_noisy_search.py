@@ -199,7 +199,8 @@ def test_an_interrupted_run_has_an_estimate():
 
 
 def test_a_good_start_is_not_lost():
-    assert bowl(solve(bounds=[(-50, 50)] * 8, x0=np.ones(8), maxfev=60).x) < 1
+    results = [solve(None, [(-50, 50)] * 8, seed, x0=np.ones(8), maxfev=60) for seed in range(3)]
+    assert np.mean([bowl(result.x) for result in results]) < 0.5  # The noise is 1.
 
 
 @pytest.mark.parametrize("method", ["auto", "who"])
