@@ -24,10 +24,11 @@ def pytest_addoption(parser):
 def short_model_stage(request):
     """Hand over early from the model stage, which takes 20 ms a point.
 
-    Tests of how well the default searches override this, in tests/strategies/conftest.py.
+    Tests of that stage have the marker `whole_route`. CI runs all of tests/strategies both ways.
     """
     with pytest.MonkeyPatch.context() as patch:
-        if not request.config.getoption("whole_route"):
+        marked = request.node.get_closest_marker("whole_route")
+        if not (marked or request.config.getoption("whole_route")):
             patch.setattr("herdtune.strategies.route.WHOLE_EACH", 6)
             patch.setattr("herdtune.strategies.route.NOISY_EACH", 10)
         yield

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from herdtune import Optimizer, minimize_herd, pareto_herd
 from herdtune.strategies.route import Facts, Rest, choose_route
 
+pytestmark = pytest.mark.whole_route
 ALL = math.inf
 
 
