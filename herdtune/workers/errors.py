@@ -24,11 +24,28 @@ class _Parts:
         slots += ["errno", "strerror", "filename"] if isinstance(error, OSError) else []
         state = {name: value for name in slots if (value := getattr(error, name)) is not None}
         state = {name: _sendable(value) for name, value in (state | vars(error)).items()}
-        return _assemble, (type(error), tuple(map(_sendable, error.args)), state)
+        args = error.args
+        if isinstance(error, BaseExceptionGroup):
+            args = error.message, list(map(_Parts, error.exceptions))
+        return _assemble, (type(error), tuple(map(_sendable, args)), state)
+
+
+class _StandIn:
+    """Prints as an object that cannot be sent does."""
+
+    def __init__(self, value: Any) -> None:
+        self._str, self._repr = str(value), repr(value)
+
+    def __str__(self) -> str:
+        return self._str
+
+    def __repr__(self) -> str:
+        return self._repr
 
 
 def _assemble(kind: Any, args: tuple[Any, ...], state: dict[str, Any]) -> BaseException:
-    error = next(base for base in kind.__mro__ if base.__module__ == "builtins").__new__(kind)
+    builtin = next(base for base in kind.__mro__ if base.__module__ == "builtins")
+    error = builtin.__new__(kind, *(args if issubclass(kind, BaseExceptionGroup) else ()))
     for name, value in {"args": args, **state}.items():
         object.__setattr__(error, name, value)
     return error
@@ -38,7 +55,7 @@ def _sendable(value: Any) -> Any:
     try:
         unpack(pack(value))
     except pickle.PicklingError:
-        return repr(value)
+        return _StandIn(value)
     return value
 
 

@@ -17,7 +17,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
@@ -294,6 +294,8 @@ def failure():
             "reworded": lambda: Reworded(text),
             "keyword": lambda: Keyword(name=text),
             "frozen": lambda: Frozen(text),
+            "wrapping": lambda: Plain(TwoArguments(3, text)),
+            "group": lambda: ExceptionGroup(text, [TwoArguments(3, text)]),
             "library": lambda: json.JSONDecodeError(text, "{", 1),
         }[constructor]()
         if holds:
@@ -304,10 +306,12 @@ def failure():
 
 
 @settings(max_examples=15)
+@example(base=OSError, constructor="wrapping", holds=False, text="mesh")
+@example(base=KeyError, constructor="group", holds=True, text="mesh")
 @given(
     base=st.sampled_from([Exception, OSError, KeyError]),
     constructor=st.sampled_from(
-        ["two arguments", "reworded", "keyword", "frozen", "library", "plain"]
+        ["two arguments", "reworded", "keyword", "frozen", "wrapping", "group", "library", "plain"]
     ),
     holds=st.booleans(),
     text=st.text(max_size=9),
@@ -322,6 +326,8 @@ def test_any_exception_arrives_with_its_type_message_and_point(
     with place() as keywords, pytest.raises(type(expected).__base__) as caught:
         minimize_herd(fun, BOX, x0=[0.25], maxfev=1, **keywords)
     assert (caught.typename, str(caught.value)) == (type(expected).__name__, str(expected))
+    members = [list(map(str, getattr(e, "exceptions", ()))) for e in (caught.value, expected)]
+    assert members[0] == members[1]
     assert "x = [0.25]" in caught.value.__notes__[0] and "in fun" in str(caught.value.__cause__)
 
 
