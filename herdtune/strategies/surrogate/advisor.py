@@ -118,7 +118,8 @@ class Advisor:
         if len(models.objectives) > 1:
             temper = temper._replace(doubt=1.0, crowding=FRONT_CROWDING)
         crowding = temper.crowding * max(1 - progress / CROWDING_UNTIL, 1e-3)
-        if temper.returns and self._feasible and len(models.objectives) == 1:
+        # A larger batch has room for near and far points alike.
+        if temper.returns and self._feasible and len(models.objectives) == 1 and request.size < 3:
             preference = self._homeward() or preference
         best = self._best, self._feasible
         acquisition = Acquisition(models, *best, crowding, temper.doubt, preference)
