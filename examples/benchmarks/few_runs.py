@@ -3,6 +3,9 @@
 A run scores the share of the targets 10%, 1% and 0.1% above the best known cost that a feasible
 point reaches. Budgets are multiples of n + 1, for n variables. The simulators print six digits.
 Settings were chosen on the half `--tuning`; the other half and the default seeds are for reporting.
+
+Runs are kept under results/few_runs, ours under a `--label`. To race an earlier release, run the
+script with that on PYTHONPATH and `--label NAME --solvers auto`, then pass `--solvers auto NAME`.
 """
 
 import argparse
@@ -142,11 +145,20 @@ def race(options):
     names = options.only or (TUNING if options.tuning else REPORTING)
     for solver, name, multiple in itertools.product(options.solvers, names, options.budgets):
         for seed in range(options.seed, options.seed + (1 if "GP" in solver else options.runs)):
-            if solver == "auto":
-                excess, seconds = one_run(solver, name, multiple, seed)
-            else:  # A peer's course does not depend on its budget.
+            if solver in SOLVERS.keys() - {
+                "auto"
+            }:  # A peer's course does not depend on its budget.
                 run = partial(one_run, solver, name, max(options.budgets), seed)
                 excess, seconds = cache.get(run.args, run)
+            elif solver != "auto":
+                excess, seconds = cache.get(
+                    (solver, name, multiple, seed), partial(_lacking, solver)
+                )
+            elif options.label:
+                run = partial(one_run, solver, name, multiple, seed)
+                excess, seconds = cache.get((options.label, name, multiple, seed), run)
+            else:
+                excess, seconds = one_run(solver, name, multiple, seed)
             kind = "simulators" if name in PARTS else "formulas"
             share = (excess[multiple - 1] <= TARGETS).mean()
             rows.append([solver, kind, name, multiple, seed, share, seconds])
@@ -156,8 +168,28 @@ def race(options):
         table = runs.pivot_table("share", index, ["budget", "solver"], sort=False)
         print(table.round(2).to_string(), end="\n\n")
     by_seed = runs.groupby(["budget", "solver", "seed"], sort=False)[["share", "seconds"]].mean()
-    print(by_seed.groupby(["budget", "solver"], sort=False).agg(["mean", "sem"]).round(3))
-    return runs
+    summary = by_seed.groupby(["budget", "solver"], sort=False).agg(["mean", "sem"])
+    print(summary.round(3))
+    if options.plot:
+        plot(summary["share"], options.plot)
+
+
+def _lacking(label):
+    raise SystemExit(f"{label} is no solver, and these runs were not kept under that label.")
+
+
+def plot(shares, path):
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
+    for solver, own in shares.groupby("solver", sort=False):
+        budgets = own.index.get_level_values("budget")
+        axes.errorbar(budgets, own["mean"], own["sem"], marker="o", capsize=3, label=solver)
+    axes.set(xscale="log", xlabel="Evaluations / (n + 1)", ylabel="Share of targets", ylim=(0, 1))
+    axes.set_xticks(budgets, map(str, budgets))
+    axes.minorticks_off()
+    axes.legend()
+    figure.savefig(path, dpi=110)
 
 
 def optima(options):
@@ -186,7 +218,9 @@ def optima(options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", nargs="?", choices=["race", "optima"], default="race")
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--solvers", nargs="+", default=list(SOLVERS), help="or labels")
+    parser.add_argument("--label", help="keep our runs under this name, and reuse them")
+    parser.add_argument("--plot", help="a file for the plot of share against budget")
     parser.add_argument("--budgets", type=int, nargs="+", default=[6, 12], help="times n + 1")
     parser.add_argument("--only", nargs="+", choices=TUNING + REPORTING, help="these problems")
     parser.add_argument("--tuning", action="store_true")
@@ -197,5 +231,6 @@ if __name__ == "__main__":
     if importlib.util.find_spec("torch") is None:  # Optuna's GP sampler needs it.
         options.solvers = [solver for solver in options.solvers if solver != "Optuna GP"]
     if options.smoke:
+        options.solvers = [solver for solver in options.solvers if solver in SOLVERS]
         options.runs, options.budgets, options.only = 1, [2], ["frame", "coating", "exchanger"]
     {"race": race, "optima": optima}[options.what](options)

@@ -3,7 +3,8 @@
 python examples/benchmarks/many_workers.py busy            # sleeping fits, in real threads
 python examples/benchmarks/many_workers.py quality FOLDER  # YAHPO's data, on a simulated clock
 
-Both have 50 candidates and 5 folds. The peers' runs on YAHPO are kept under results/workers/.
+Both have 5 folds and, by default, 50 candidates.
+The peers' runs on YAHPO are kept under results/workers/.
 """
 
 import argparse
@@ -162,6 +163,7 @@ def main():
     parser.add_argument("part", nargs="?", choices=["busy", "quality"], default="busy")
     parser.add_argument("folder", nargs="?", type=Path, help="YAHPO's data, for quality")
     parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--candidates", type=int, default=50, help="for quality")
     parser.add_argument("--every", type=int, default=1, help="use only every n-th task")
     parser.add_argument("--tuning", action="store_true", help="use the tasks for work on a tuner")
     parser.add_argument("--results", type=Path, default=RESULTS, help="where runs are kept")
@@ -182,7 +184,7 @@ def main():
     else:
         tasks = load_tasks(args.folder, "tuning" if args.tuning else "reporting")
         tasks = tasks[:: args.every]
-        quality(tasks, 50, args.seeds, OURS, peers, Cache(args.results))
+        quality(tasks, args.candidates, args.seeds, OURS, peers, Cache(args.results))
 
 
 if __name__ == "__main__":

@@ -121,9 +121,9 @@ def minimize_herd(
     patience : int, optional
         Stop after this many generations in a row without a better point.
     noisy : bool, default False
-        The same point gives another value each time. Points are repeated; ``x`` is the point
-        believed best, ``fun`` the mean of evaluations that had no say in its choice, and
-        ``fun_stderr`` its standard error. The whole budget is used.
+        The same point gives another value each time. ``x`` is the point believed best, ``fun`` an
+        estimate of its mean and ``fun_stderr`` that estimate's standard error: by a model on a
+        small budget, and by repeats on a large one. The whole budget is used.
     vectorized : bool, default False
         The functions take many points at once, shaped (n_variables, n_points).
     n_jobs : int, optional
@@ -145,7 +145,7 @@ def minimize_herd(
     checkpoint : str or path, optional
         A file that keeps every evaluation. The same call resumes from it.
     verbose : int, default 0
-        Show a progress bar.
+        Show a progress bar, with the stages so far.
 
     Returns
     -------
@@ -153,6 +153,7 @@ def minimize_herd(
         ``x`` and ``fun`` are the best feasible point and its value or, with ``success=False``,
         the least violating one. Also ``nfev``, ``nit``, ``status``, ``message``, ``maxcv`` and
         ``constr`` (the largest violation and each constraint's; 0 where it holds),
+        ``stages`` (the evaluations that each stage of the method spent),
         ``population``, ``population_energies``, and ``history``, a structured array of
         ``nit, nfev, fun, maxcv`` by generation. With `objective`, ``outputs`` has all that `fun`
         returned at ``x``. With `residuals`, ``residuals`` is the vector there.

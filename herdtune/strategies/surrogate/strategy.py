@@ -14,7 +14,8 @@ from herdtune.strategies.surrogate.herd import GuidedHerd
 class Surrogate(Strategy):
     """A herd that proposes many points, of which a Gaussian process picks a few to evaluate.
 
-    This is Bayesian optimisation, for budgets of tens to hundreds of costly evaluations.
+    This is Bayesian optimisation with a model of every output, as in the first stage of "auto",
+    but for the whole of any budget.
     ``pop_size`` is the number of points evaluated in each generation. By default it is 2, and
     grows by 2 with every 50 evaluations, up to 32. With ``concurrency``, a generation is proposed
     while earlier ones are still being evaluated. With several objectives, each has a process of
