@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from herdtune.optimize.minimize import minimize_herd
     from herdtune.optimize.pareto import pareto_herd
     from herdtune.optimize.scipy_adapter import scipy_method
-    from herdtune.search import EarlyStopping, HerdSearchCV, ScoreConstraint
+    from herdtune.search import EarlyStopping, HerdSearchCV, ScoreConstraint, default_space
     from herdtune.space import Categorical, Integer, Real
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "Penalty",
     "Real",
     "ScoreConstraint",
+    "default_space",
     "minimize_herd",
     "pareto_herd",
     "read_checkpoint",
@@ -47,6 +48,7 @@ _HOMES = {
     "Penalty": "constraints.ranking",
     "Real": "space",
     "ScoreConstraint": "search",
+    "default_space": "search",
     "minimize_herd": "optimize.minimize",
     "pareto_herd": "optimize.pareto",
     "read_checkpoint": "checkpoints.reader",

@@ -17,7 +17,7 @@ from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Sco
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
 from sklearn.utils import _safe_indexing
-from sklearn.utils.validation import _check_method_params
+from sklearn.utils.validation import _check_method_params, _num_samples
 
 from herdtune.search.objectives import read_objectives, scoring_for
 
@@ -25,6 +25,8 @@ from herdtune.search.objectives import read_objectives, scoring_for
 fit_context = _fit_context(prefer_skip_nested_validation=False)
 #: Takes rows of any kind of data.
 safe_indexing = _safe_indexing
+#: Counts them.
+count_rows = _num_samples
 
 
 class Metadata(NamedTuple):

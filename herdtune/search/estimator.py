@@ -33,9 +33,10 @@ class HerdSearchCV(SearchBase):
     Parameters
     ----------
     estimator : estimator
-    param_distributions : dict or list of dicts
+    param_distributions : dict or list of dicts, optional
         For each parameter's name: `Real`, `Integer`, `Categorical`, a SciPy distribution, any
         object with ``rvs``, or a sequence of choices. Of a list of dicts, each candidate uses one.
+        By default it is ``default_space(estimator)``.
     n_iter : int or None, default 50
         The most distinct candidates to fit. With `racing` the cap is ``n_iter * n_splits`` fits.
         None makes `maxtime` the only budget: the search then learns what candidates cost, begins
@@ -140,7 +141,7 @@ class HerdSearchCV(SearchBase):
     def __init__(
         self,
         estimator: Any,
-        param_distributions: Any,
+        param_distributions: Any = None,
         *,
         n_iter: int | None = 50,
         method: str | type[Algorithm] = "auto",

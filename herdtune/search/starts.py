@@ -1,7 +1,8 @@
-"""The candidates to try first: `initial_params`, and the estimator as it was given."""
+"""The candidates to try first: the user's, the models as they were given, and known good ones."""
 
+import itertools
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,9 +13,14 @@ from herdtune._checks import is_number, suggestion
 from herdtune._typing import FloatArray
 from herdtune.checkpoints.fingerprint import describe
 from herdtune.search.constraints import Constraints
+from herdtune.search.defaults import known_models
+from herdtune.search.families import Params, params_of
 from herdtune.space.dimensions import Categorical, Dimension
 from herdtune.space.nested import expand, variables_of
 from herdtune.space.space import Space
+
+#: The most combinations of listed steps that one dict is tried with.
+_LISTED = 12
 
 
 def read_starts(
@@ -36,7 +42,7 @@ def read_starts(
 
 def untuned_values(space: Space, constraints: Constraints, estimator: Any) -> FloatArray | None:
     """Return the values of the estimator as given, if the space has it and the rules allow it."""
-    own = estimator.get_params()
+    own = params_of(estimator)
     for branch in variables_of(space):
         if branch.keys() <= own.keys():
             with suppress(ValueError):
@@ -46,6 +52,90 @@ def untuned_values(space: Space, constraints: Constraints, estimator: Any) -> Fl
                 if is_untuned(found, own) and constraints.allow(found):
                     return values
     return None
+
+
+def listed_models(space: Space, estimator: Any) -> Iterator[tuple[int, Params, Any]]:
+    """Yield each branch's number, with each choice of its steps and the model that they make."""
+    for number, branch in enumerate(variables_of(space)):
+        listed = {
+            name: dimension.choices
+            for name, dimension in branch.items()
+            if isinstance(dimension, Categorical) and any(map(_is_step, dimension.choices))
+        }
+        for choices in itertools.islice(itertools.product(*listed.values()), _LISTED):
+            steps = dict(zip(listed, choices, strict=True))
+            with suppress(
+                ValueError, AttributeError, TypeError
+            ):  # Its fits will say what is wrong.
+                yield number, steps, with_params(estimator, steps)
+
+
+def listed_values(space: Space, constraints: Constraints, estimator: Any) -> list[FloatArray]:
+    """Return the values of each listed family as it was listed, or as near as its ranges allow."""
+    branches = variables_of(space)
+    wanted = [
+        (branches[number], params_of(model) | steps)
+        for number, steps, model in listed_models(space, estimator)
+        if any(hasattr(step, "predict") for step in steps.values())
+    ]
+    return _nearest_values(wanted, space, constraints)
+
+
+def suggested_values(
+    space: Space, constraints: Constraints, estimator: Any, rows: int, timed: bool
+) -> list[FloatArray]:
+    """Return the values of the known families' first candidates, each family's best first.
+
+    A search that is not `timed` gets them only if it searches all that `default_space` would.
+    """
+    branches, lists = variables_of(space), []
+    for number, steps, model in listed_models(space, estimator):
+        branch, own = branches[number], params_of(model) | steps
+        for prefix, family in known_models(model):
+            searched = {name for name in family.ranges if prefix + name in branch}
+            if len(searched) < (1 if timed else len(family.ranges)):
+                continue
+            firsts = [{prefix + n: v for n, v in first.items()} for first in family.firsts(rows)]
+            if family.rounds in searched:  # They are meant to have as many as they gain from.
+                firsts = [first | {f"{prefix}{family.rounds}": 10**9} for first in firsts]
+            elif family.rounds:
+                continue
+            lists.append([(branch, own | first) for first in firsts])
+    wanted = filter(None, itertools.chain(*itertools.zip_longest(*lists)))
+    return _nearest_values(list(wanted), space, constraints)
+
+
+def with_params(estimator: Any, params: Params) -> Any:
+    """Return a copy of an estimator with copies of some parameters, which may be the user's."""
+    return clone(estimator).set_params(**clone(params, safe=False))
+
+
+def _nearest_values(
+    wanted: list[tuple[dict[str, Dimension], Params]], space: Space, constraints: Constraints
+) -> list[FloatArray]:
+    """Return, for each branch and parameters, the nearest candidate if the rules allow it."""
+    found = []
+    for branch, params in wanted:
+        with suppress(ValueError):
+            nearest = {name: _nearest(params.get(name), branch[name]) for name in branch}
+            found.append(space.values_of(nearest, "params"))
+    return [values for values in found if constraints.allow(space.present(values))]
+
+
+def _nearest(obj: Any, dimension: Dimension) -> Any:
+    """Return `obj` if a variable can take it, or else its nearest number, or else its middle."""
+    alone = expand(Space([dimension], ["variable"]))
+    with suppress(ValueError):
+        return alone.present(alone.values_of({"variable": obj}, "params"))["variable"]
+    diagonal = alone.from_unit(np.tile(np.linspace(0, 1, 33)[:, None], alone.dim))
+    options = [alone.present(values)["variable"] for values in alone.decode(diagonal)]
+    if is_number(obj) and (numeric := list(filter(is_number, options))):
+        return min(numeric, key=lambda option: abs(option - obj))
+    return options[len(options) // 2]
+
+
+def _is_step(obj: Any) -> bool:
+    return hasattr(obj, "get_params") and not isinstance(obj, type)
 
 
 def is_untuned(params: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
@@ -100,7 +190,7 @@ def _in_branch(
     steps = {
         n: o for n, o in {**fixed, **params}.items() if n in branch and hasattr(o, "get_params")
     }
-    own = clone(estimator).set_params(**clone(steps, safe=False)).get_params()
+    own = params_of(with_params(estimator, steps))
     for name in params.keys() - branch.keys():
         if name not in own:
             hint = suggestion(str(name), branch)

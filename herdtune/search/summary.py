@@ -10,6 +10,7 @@ from sklearn.exceptions import NotFittedError
 
 from herdtune.search.candidates import last_line, show_params, show_value
 from herdtune.search.diagnosis import on_bounds, without_effect
+from herdtune.search.families import params_of
 from herdtune.search.objectives import TIMES, losses, read_objectives
 from herdtune.search.starts import is_untuned
 from herdtune.search.table import Table
@@ -121,7 +122,7 @@ def _front(search: Any, table: Table) -> list[str]:
 
 
 def _gain(search: Any, table: Table, best: int) -> str:
-    own = search.estimator.get_params()
+    own = params_of(search.estimator)
     given = next((i for i, params in enumerate(table.params) if is_untuned(params, own)), None)
     if given is None:
         return "Unknown: the estimator as given was not among the candidates."

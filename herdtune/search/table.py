@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from herdtune._checks import as_choice
 from herdtune._typing import BoolArray, FloatArray, IntArray
+from herdtune.search.defaults import default_space
 from herdtune.search.distributions import read_space
 from herdtune.search.early_stopping import EarlyStopping
 from herdtune.search.objectives import main_metric, read_objectives, scoring_for
@@ -81,9 +82,14 @@ def _single_metric(search: Any) -> str:
     return _OWN_METRICS.get(getattr(type(model), "score", None), "score")
 
 
+def described_space(search: Any) -> Any:
+    """Return the dict or dicts that a search goes by, ours or one of scikit-learn's."""
+    described = getattr(search, "param_distributions", getattr(search, "param_grid", []))
+    return default_space(search.estimator) if described is None else described
+
+
 def space_of(search: Any) -> Space:
     """Return the space of a fitted search, ours or one of scikit-learn's."""
-    described = getattr(search, "param_distributions", getattr(search, "param_grid", None))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*means these two choices")  # too late to help
-        return read_space(described, None)
+        return read_space(described_space(search), None)

@@ -23,7 +23,7 @@ from herdtune.engine.concurrency import as_concurrency
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
 from herdtune.methods import METHODS, Plan, find_method
-from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, named_scorers
+from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, count_rows, named_scorers
 from herdtune.search.candidates import Reporter
 from herdtune.search.checkpoint import describe_problem, stored_folds
 from herdtune.search.constraints import Constraints
@@ -35,9 +35,10 @@ from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
 from herdtune.search.objectives import read_objectives
 from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
-from herdtune.search.starts import read_starts, untuned_values
+from herdtune.search.starts import listed_values, read_starts, suggested_values, untuned_values
 from herdtune.search.steering import TuningHerd
 from herdtune.search.store import FitStore
+from herdtune.search.table import described_space
 from herdtune.search.trials import Trial
 from herdtune.search.unscorable import FoldWatch
 from herdtune.space.space import Space
@@ -62,9 +63,9 @@ class Tuning:
         self._handling = check_handling(search.constraint_handling)
         target = None if search.target is None else -as_number("target", search.target)
         self._limits = Limits(self._n_iter, None, search.maxtime, target, search.patience)
-        self._space = read_space(search.param_distributions, search.estimator)
+        self._space = read_space(described_space(search), search.estimator)
         self.constraints = Constraints(search.constraints)
-        self._starts = _starts(search, self._space, self.constraints)
+        self._starts = _starts(search, self._space, self.constraints, count_rows(X))
         if self._concurrency:
             check_batch("concurrency", self._concurrency, self._space.dim)
         scorer = search._make_scorer()
@@ -208,14 +209,18 @@ def _budget(search: SearchBase) -> tuple[int | None, bool]:
     return n_iter, as_flag("racing", search.racing)
 
 
-def _starts(search: SearchBase, space: Space, constraints: Constraints) -> FloatArray | None:
-    """Return the user's candidates and, with the default method, then the estimator as given."""
-    starts = read_starts(search.initial_params, space, constraints, search.estimator)
+def _starts(
+    search: SearchBase, space: Space, constraints: Constraints, rows: int
+) -> FloatArray | None:
+    """Return the user's candidates and, with the default method, those that it begins with."""
+    about = space, constraints, search.estimator
+    starts = read_starts(search.initial_params, *about)
     if find_method(search.method) not in (METHODS["auto"], Surrogate):
         return starts
-    if (untuned := untuned_values(space, constraints, search.estimator)) is None:
-        return starts
-    return untuned[None] if starts is None else np.vstack([starts, untuned])
+    found = [starts, untuned_values(*about), *listed_values(*about)]
+    found += suggested_values(*about, rows, timed=search.n_iter is None)
+    present = [values for values in found if values is not None]
+    return np.vstack(present) if present else None
 
 
 def _plan(search: SearchBase, dim: int, n_iter: int, at_once: int) -> Plan:
