@@ -196,14 +196,20 @@ class GaussianProcess:
             inner += weight * (these[:, axis, None] == those[:, axis])
         ours, theirs = ours * ours, theirs * theirs
         norms = ours.sum(axis=1) + shared
-        distances = norms[:, None] - 2 * inner + (theirs.sum(axis=1) + shared)
-        np.sqrt(np.maximum(distances, 1e-24, out=distances), out=distances)
-        scaled = 5**0.5 * distances
-        decay = np.exp(-scaled)
-        smooth = (1 + scaled * (1 + scaled / 3)) * decay
-        parts = np.array([inner, ours @ theirs.T, inner * inner, smooth, np.exp(-distances)])
-        covariance = (np.exp(logs[-TERMS:-1]) @ parts.reshape(len(parts), -1)).reshape(inner.shape)
-        return _Terms(covariance, parts, distances, decay, norms)
+        linear, squares, products, smooth, rough = np.exp(logs[-TERMS:-1])
+        # In place, as most of a search's time is spent here.
+        r = -2 * inner
+        r += norms[:, None]
+        r += theirs.sum(axis=1) + shared
+        np.sqrt(np.maximum(r, 1e-24, out=r), out=r)
+        decay, cusp = np.exp(-(5**0.5) * r), np.exp(-r)
+        matern = _parabola((5 / 3, 5**0.5, 1.0), r)
+        matern *= decay
+        covariance = _parabola((products, linear, 0.0), inner)
+        covariance += (squares * ours) @ theirs.T
+        covariance += smooth * matern
+        covariance += rough * cusp
+        return _Terms(covariance, inner, matern, cusp, r, decay, norms)
 
     def _factorised(self, terms: "_Terms", logs: FloatArray) -> Cholesky:
         covariance = terms.covariance
@@ -249,16 +255,19 @@ class GaussianProcess:
 
         # The derivative by each z·z'. The distances depend on those too.
         r = terms.distances
-        pull = smooth * 5 / 3 * (1 + 5**0.5 * r) * terms.decay + rough * terms.parts[4] / r
+        pull = smooth * 5 / 3 * (1 + 5**0.5 * r) * terms.decay + rough * terms.cusp / r
         pull *= slope * (r > 1e-6)
-        by_inner = slope * (linear + 2 * products * terms.parts[0]) + pull
+        by_inner = slope * (linear + 2 * products * terms.inner) + pull
         by_inner.flat[:: len(r) + 1] -= pull.sum(axis=1)
         z = self._z(offsets, logs)
-        by_length = -2 * (z * (by_inner @ z) + 2 * squares * z**2 * (slope @ z**2)).sum(axis=0)
+        by_square = z**2 * (slope @ z**2)
+        by_length = -2 * (z * (by_inner @ z) + 2 * squares * by_square).sum(axis=0)
         for axis in self._unordered:
             same = offsets[:, axis, None] == offsets[:, axis]
             by_length[axis] = -np.vdot(by_inner, same) * np.exp(-2 * logs[axis]) / 2
-        by_term = np.append(terms.parts.reshape(TERMS - 1, -1) @ slope.ravel(), slope.trace())
+        parts = terms.inner, terms.inner**2, terms.matern, terms.cusp
+        by_linear, *by_others = (np.vdot(part, slope) for part in parts)
+        by_term = np.array([by_linear, by_square.sum(), *by_others, slope.trace()])
 
         surprise = (logs - self._median) / self._spread
         gradient = np.append(by_length, by_term * variances) + surprise / self._spread
@@ -269,8 +278,10 @@ class _Terms(NamedTuple):
     """The kernel between two sets of positions, and what it was made from."""
 
     covariance: FloatArray
-    #: Each term but the noise, at a variance of 1.
-    parts: FloatArray
+    #: The linear, the smooth and the rough term, at a variance of 1.
+    inner: FloatArray
+    matern: FloatArray
+    cusp: FloatArray
     distances: FloatArray
     #: The exponential factor of the smooth term.
     decay: FloatArray
@@ -323,6 +334,14 @@ class Means:
         by_z = (by_inner[:, None] @ self._z)[:, 0] + (2 * self._squares - pull.sum(1)[:, None]) * z
         bends = np.maximum(self._bends, 1e-100)
         return means, by_z * self._scales * bends / np.log1p(bends) / (1 + bends * position)
+
+
+def _parabola(coefficients: tuple[float, float, float], x: FloatArray) -> FloatArray:
+    y = coefficients[0] * x
+    y += coefficients[1]
+    y *= x
+    y += coefficients[2]
+    return y
 
 
 def _bent(positions: FloatArray, bends: FloatArray) -> FloatArray:

@@ -69,6 +69,6 @@ def best_step(
             method="SLSQP",
             bounds=Bounds(np.append(below, 0.0), np.append(above, np.inf)),
             constraints=[limits] * (len(outputs) > 1),
-            options={"maxiter": ITERATIONS, "ftol": 1e-8},
+            options={"maxiter": ITERATIONS, "ftol": 1e-6},
         ).x
     return point(found) if np.isfinite(found).all() else start
