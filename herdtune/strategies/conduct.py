@@ -56,7 +56,8 @@ class Conductor:
             return facts._replace(method="surrogate")
         if not isinstance(method, Auto):
             return facts
-        facts = facts._replace(method="auto")
+        ordered = all(dimension.ordered for dimension in run.space.free_dimensions)
+        facts = facts._replace(method="auto", plain=ordered and not run.evaluator.constrained)
         if (
             limits.maxfev is None
             and limits.maxiter is None

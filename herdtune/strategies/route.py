@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple
 WHOLE_EACH, WHOLE_MOST = 25, 300
 #: Its part of a larger budget falls steadily, to nothing at this many times that size.
 TAPER = 8
+#: The same two where there is but one output to model, and descents can follow. They gain sooner.
+PLAIN_EACH, PLAIN_TAPER = 15, 3
 #: With more variables than this, it takes only a budget that is too small for two gradients.
 WIDEST = 40
 #: Under noise it takes all or nothing: all, of so many evaluations for each of n + 1, and in all.
@@ -35,6 +37,8 @@ class Facts(NamedTuple):
     polish: bool = True
     #: The seconds that an evaluation takes, where time is the only budget.
     seconds: float = math.inf
+    #: Whether there are neither constraints nor unordered choices.
+    plain: bool = False
 
 
 class Rest(Enum):
@@ -76,12 +80,15 @@ def choose_route(facts: Facts) -> Route:
 
 def _share(facts: Facts) -> int:
     """Return the model stage's part of a budget for exact evaluations, in whole batches."""
-    whole = min(WHOLE_EACH * (facts.dim + 1), WHOLE_MOST)
+    each, taper = WHOLE_EACH, TAPER
+    if facts.plain and facts.polish and not facts.front and facts.concurrency == 1:
+        each, taper = min(each, PLAIN_EACH), PLAIN_TAPER
+    whole = min(each * (facts.dim + 1), WHOLE_MOST)
     share = facts.budget
     if facts.dim > WIDEST and share > min(2 * (facts.dim + 1), whole):
         return 0
     if share > whole:
-        share = whole * max(1 - math.log(facts.budget / whole, TAPER), 0.0)
+        share = whole * max(1 - math.log(facts.budget / whole, taper), 0.0)
     share /= 1 + THINKING / facts.seconds
     if share < min(facts.budget, 2 * max(facts.dim + 2, facts.concurrency)):
         return 0  # Most of it would go on the first sample.

@@ -26,6 +26,9 @@ def bowl(x):
         (Facts(4, 500), 42, Rest.ROUNDS),
         (Facts(4, 1000), 0, Rest.ROUNDS),
         (Facts(4, ALL), 0, Rest.ROUNDS),
+        (Facts(4, 75, plain=True), 75, Rest.ROUNDS),
+        (Facts(4, 125, plain=True), 41, Rest.ROUNDS),
+        (Facts(4, 225, plain=True), 0, Rest.ROUNDS),
         (Facts(20, 300), 300, Rest.ROUNDS),
         (Facts(100, 200), 200, Rest.ROUNDS),
         (Facts(100, 300), 0, Rest.ROUNDS),
@@ -55,9 +58,9 @@ def test_the_table_of_routes(facts, model, rest):
 
 
 @settings(derandomize=True, max_examples=200, database=None)
-@given(st.integers(1, 40), st.integers(1, 3000), st.booleans())
-def test_one_more_evaluation_changes_the_route_little(dim, budget, front):
-    less, more = (choose_route(Facts(dim, budget + k, front=front)) for k in (0, 1))
+@given(st.integers(1, 40), st.integers(1, 3000), st.booleans(), st.booleans())
+def test_one_more_evaluation_changes_the_route_little(dim, budget, front, plain):
+    less, more = (choose_route(Facts(dim, budget + k, front=front, plain=plain)) for k in (0, 1))
     assert less.rest is more.rest
     assert abs(more.model - less.model) <= 1 or (not more.model and less.model <= 2 * dim + 5)
 
@@ -82,7 +85,7 @@ def test_the_small_end_of_a_very_wide_range_is_found():
         ({"maxfev": 9, "noisy": True}, ["sample", "model"]),
         ({"maxfev": 16, "method": "surrogate"}, ["sample", "model"]),
         ({"maxfev": 200, "method": "eho", "polish": True}, ["herd", "descent"]),
-        ({"maxfev": 150}, ["sample", "model", "descent"]),
+        ({"maxfev": 70}, ["sample", "model", "descent"]),
         ({"maxfev": 900}, ["sample", "descent", "axes", "restarts"]),
         ({"maxfev": 900, "concurrency": 8}, ["sample", "side by side"]),
         ({"maxfev": 900, "target": 1e-3}, ["sample", "descent"]),
