@@ -7,8 +7,9 @@ a wholly failed batch, and has no place for stored or partly scored candidates.
 
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Sco
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
 from sklearn.utils import _safe_indexing
+from sklearn.utils.metaestimators import _safe_split, available_if
 from sklearn.utils.validation import _check_method_params, _num_samples
 
 from herdtune.search.objectives import read_objectives, scoring_for
@@ -27,6 +29,10 @@ fit_context = _fit_context(prefer_skip_nested_validation=False)
 safe_indexing = _safe_indexing
 #: Counts them.
 count_rows = _num_samples
+#: Takes rows of X and y, and of a precomputed kernel also the columns of the training rows.
+safe_split = _safe_split
+#: Takes rows of those keyword arguments that have a value for each row of X.
+take_params = _check_method_params
 
 
 class Metadata(NamedTuple):
@@ -40,11 +46,46 @@ class Metadata(NamedTuple):
     end: dict[str, Any] | None = None
 
 
+def _served(name: str) -> Any:
+    """Return one of the methods that a search delegates, turned to its ensemble if it has one."""
+    inherited = vars(BaseSearchCV)[name]
+
+    @available_if(lambda search: inherited.check(search._serving()))
+    @wraps(inherited.fn)
+    def method(self: "SearchBase", X: Any) -> Any:
+        return inherited.fn(self._serving(), X)
+
+    return method
+
+
 class SearchBase(BaseSearchCV):
     """`BaseSearchCV`, with the private methods that we need behind names of our own."""
 
     #: Also what a search has that was pickled before this argument existed.
     objectives: Any = None
+    ensemble: bool = False
+
+    predict = _served("predict")
+    predict_proba = _served("predict_proba")
+    predict_log_proba = _served("predict_log_proba")
+    decision_function = _served("decision_function")
+
+    @property
+    def classes_(self) -> Any:
+        """The class labels, if the estimator is a classifier."""
+        return super(SearchBase, self._serving()).classes_
+
+    @property
+    def n_features_in_(self) -> Any:
+        """The number of features seen during ``fit``."""
+        refitted = hasattr(self, "best_estimator_")
+        return super(SearchBase, self if refitted else self._serving()).n_features_in_
+
+    def _serving(self) -> Self:
+        """Return the search as scikit-learn must see it to predict with the ensemble, if any."""
+        if hasattr(self, "ensemble_"):
+            return self._with(best_estimator_=self.ensemble_, refit=True)
+        return self._with(refit=True) if self.ensemble and not self.refit else self
 
     def _scoring(self) -> Any:
         return scoring_for(self.scoring, read_objectives(self.objectives))
@@ -146,6 +187,13 @@ def report_failures(errors: list[str | None], error_score: Any) -> None:
 def named_scorers(scorer: Any) -> dict[str, Any] | None:
     """Return the parts of a scorer that was made from a list or a dict; None for any other."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+
+
+def narrow_scorer(scorer: Any, metrics: Container[str] | None) -> Any:
+    """Return a scorer with only these of its metrics; None for the estimator's ``score``."""
+    if (parts := named_scorers(scorer)) is not None and metrics is not None:
+        return _MultimetricScorer(scorers={n: part for n, part in parts.items() if n in metrics})
+    return None if isinstance(scorer, _PassthroughScorer) else scorer
 
 
 def scorer_parts(scorer: Any) -> Any:

@@ -14,7 +14,7 @@ from herdtune.checkpoints.journal import Journal
 from herdtune.checkpoints.models import requests
 from herdtune.checkpoints.problem import Problem, named
 from herdtune.search._sklearn import named_scorers, scorer_parts
-from herdtune.search.fits import Fold, Job
+from herdtune.search.fits import Fold, Job, row_numbers
 
 
 def describe_problem(
@@ -41,7 +41,7 @@ def describe_problem(
 
     parts = {
         "data": named(X=job.X, y=job.y),
-        "folds": splitter or describe([[_indices(side) for side in fold] for fold in folds]),
+        "folds": splitter or describe([[row_numbers(side) for side in fold] for fold in folds]),
         "estimator": job.estimator,
         "scorer": _scorer(job.scorer),
         "fit parameters": named(fit=job.metadata.fit, score=job.metadata.score),
@@ -80,15 +80,9 @@ def _shuffles_unseeded(cv: Any) -> bool:
     return getattr(cv, "shuffle", True) and not isinstance(seed, numbers.Integral)
 
 
-def _indices(side: Any) -> Any:
-    """Return the rows on one side of a fold, which may be given as a mask."""
-    rows = np.asarray(side)
-    return (np.flatnonzero(rows) if rows.dtype == bool else rows).astype(np.int64, copy=False)
-
-
 def _same_folds(folds: list[Fold], others: list[Fold]) -> bool:
     return len(folds) == len(others) and all(
-        np.array_equal(_indices(side), _indices(other))
+        np.array_equal(row_numbers(side), row_numbers(other))
         for pair in zip(folds, others, strict=True)
         for side, other in zip(*pair, strict=True)
     )
@@ -104,7 +98,7 @@ def _pack(folds: list[Fold]) -> list[list[str]]:
 
 def _encode(indices: Any) -> str:
     """Return indices as text: their differences as little-endian int64, deflated, in base 64."""
-    steps = np.diff(_indices(indices), prepend=0).astype("<i8")
+    steps = np.diff(row_numbers(indices), prepend=0).astype("<i8")
     return base64.b64encode(zlib.compress(steps.tobytes())).decode()
 
 

@@ -33,6 +33,8 @@ class DeadlineEvaluator(FoldEvaluator):
         super().__init__(*args, **options)
         self.standings.margin = MARGIN
         self._refit_cost = REFIT_COST * refit
+        #: The seconds that are kept for choosing an ensemble.
+        self.reserved = 0.0
 
     @property
     def workers(self) -> int:
@@ -47,7 +49,7 @@ class DeadlineEvaluator(FoldEvaluator):
     @property
     def seconds_left(self) -> float:
         """The time in which a candidate must be finished, and refitted if it wins."""
-        return (1 + GRACE) * self.maxtime - self.budget.elapsed
+        return (1 + GRACE) * self.maxtime - self.budget.elapsed - self.reserved
 
     @property
     def leaders_refit(self) -> float:

@@ -16,6 +16,7 @@ from herdtune.constraints.ranking import Penalty
 from herdtune.search._sklearn import Callbacks, SearchBase, fit_context, named_scorers
 from herdtune.search.fits import Job
 from herdtune.search.keywords import FOREIGN_KEYWORDS
+from herdtune.search.library import Library
 from herdtune.search.objectives import losses, main_metric, read_objectives
 from herdtune.search.results import Results, select
 from herdtune.search.saving import portable
@@ -64,6 +65,9 @@ class HerdSearchCV(SearchBase):
     racing : bool or "auto", default "auto"
         Drop a candidate once its first folds show that it cannot win, and spend the fits saved
         on more candidates. "auto" races only if `n_iter` is None.
+    ensemble : bool, default False
+        Keep the best candidates' fold models, and predict with the weighted average of them that
+        scores best on their test rows. It needs no further fits, and keeps the limits on scores.
     maxtime : float, optional
         Seconds after which no further candidate is started. Running fits and the refit go on.
         With ``n_iter=None`` the search plans to have ended by then, refit included.
@@ -110,6 +114,9 @@ class HerdSearchCV(SearchBase):
         The columns of ``RandomizedSearchCV``, and ``iter``, each candidate's generation. With
         `constraints` also ``feasible``, with `racing` ``n_splits_done``, and with `objectives`
         ``pareto``.
+    ensemble_ : estimator
+        With `ensemble`, the fitted average that ``predict``, ``predict_proba``,
+        ``decision_function`` and ``score`` use, also if `refit` is False.
     n_fits_ : int
         The number of cross-validation fits, including those taken from a checkpoint.
     stop_reason_ : str
@@ -152,6 +159,7 @@ class HerdSearchCV(SearchBase):
         constraint_handling: str | Penalty = "auto",
         initial_params: Any = None,
         racing: bool | str = "auto",
+        ensemble: bool = False,
         maxtime: float | None = None,
         timeout: float | None = None,
         concurrency: int | str | None = None,
@@ -190,6 +198,7 @@ class HerdSearchCV(SearchBase):
         self.constraint_handling = constraint_handling
         self.initial_params = initial_params
         self.racing = racing
+        self.ensemble = ensemble
         self.maxtime = maxtime
         self.timeout = timeout
         self.concurrency = concurrency
@@ -236,11 +245,17 @@ class HerdSearchCV(SearchBase):
         results.report(self.error_score)
         if self.refit:
             self._refit(tuning.job, callbacks)
+        if tuning.library is not None:
+            self._keep_ensemble(tuning.library)
         callbacks.finish()
         return self
 
     def score(self, X: Any, y: Any = None, **params: Any) -> Any:
-        """Score the refitted estimator, as in scikit-learn, by the metric of ``best_score_``."""
+        """Score the ensemble or else the refitted estimator, by the metric of ``best_score_``."""
+        if hasattr(self, "ensemble_"):
+            twin = self._serving()
+            twin.refit = main_metric(self, metrics_in(self.cv_results_))
+            return super(SearchBase, twin).score(X, y, **params)
         if self.objectives is None or not (self.refit and getattr(self, "multimetric_", False)):
             return super().score(X, y, **params)
         metric = main_metric(self, metrics_in(self.cv_results_))
@@ -261,6 +276,8 @@ class HerdSearchCV(SearchBase):
         return portable(super().__getstate__())
 
     def __sklearn_is_fitted__(self) -> bool:
+        if self.ensemble and not self.refit:
+            return hasattr(self, "ensemble_")
         return hasattr(self, "best_estimator_" if self.refit else "cv_results_")
 
     def _keep_results(self, tuning: Tuning, reason: str) -> Results:
@@ -297,6 +314,12 @@ class HerdSearchCV(SearchBase):
         else:
             self.best_index_ = self._ask_refit(table)
         self.best_params_ = table["params"][self.best_index_]
+
+    def _keep_ensemble(self, library: Library) -> None:
+        refit = (self.best_estimator_, self.best_index_) if self.refit else (None, None)
+        self.ensemble_, self._ensemble_report = library.build(*refit)
+        if hasattr(self.ensemble_, "feature_names_in_"):
+            self.feature_names_in_ = self.ensemble_.feature_names_in_
 
     def _refit(self, job: Job, callbacks: Callbacks) -> None:
         # The parameters are cloned too, since they may be estimators that belong to the user.

@@ -1,20 +1,47 @@
 """One cross-validation fit, and how fits reach the workers."""
 
 import math
+import time
 from collections.abc import Container
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
-from sklearn.base import clone
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.utils import get_tags
 
+from herdtune._typing import FloatArray
 from herdtune.engine.concurrency import Utilisation
-from herdtune.search._sklearn import Metadata, NoScore, fit_and_score
+from herdtune.search._sklearn import Metadata, NoScore, fit_and_score, safe_split
+from herdtune.search.ensemble import response
 from herdtune.workers.pool import Pool
 
 #: The training and test indices of one split.
 Fold = tuple[Any, Any]
 #: One score, or several by name. None stands for a score that could not be had.
 Scores = float | dict[str, float | None] | None
+
+
+def row_numbers(side: Any) -> Any:
+    """Return the rows on one side of a fold, which may be given as a mask."""
+    rows = np.asarray(side)
+    return (np.flatnonzero(rows) if rows.dtype == bool else rows).astype(np.int64, copy=False)
+
+
+class FoldModel(NamedTuple):
+    """A fitted model, its `response` on its fold's test rows, and the seconds that a row took."""
+
+    estimator: Any
+    response: FloatArray
+    seconds: float
+
+    @classmethod
+    def of(cls, estimator: Any, X: Any, classes: Any) -> Self:
+        """Let a fitted model predict its test rows."""
+        started = time.perf_counter()
+        predicted = response(estimator, X, classes)
+        return cls(estimator, predicted, (time.perf_counter() - started) / len(predicted))
 
 
 class Fit(NamedTuple):
@@ -27,6 +54,8 @@ class Fit(NamedTuple):
     error: str | None = None
     #: "timeout", "crash" or "scorer"; None if all went well, or if ``fit`` raised.
     failure: str | None = None
+    #: Only in a search for an ensemble, and only until the trial is closed.
+    model: FoldModel | None = None
 
     @property
     def killed(self) -> bool:
@@ -62,6 +91,17 @@ class Job:
     #: None if time is the only budget.
     n_candidates: int | None
     n_splits: int
+    #: Whether a fit hands back its model, for an ensemble.
+    keeps_models: bool = False
+
+    @cached_property
+    def classes(self) -> Any:
+        """The classes in all the rows; None unless the estimator is a classifier."""
+        return np.unique(self.y) if is_classifier(self.estimator) else None
+
+    def columns(self, fold: Fold) -> Any:
+        """Return the columns of a precomputed kernel that a fold's model takes; else None."""
+        return fold[0] if get_tags(self.estimator).input_tags.pairwise else None
 
 
 def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
@@ -79,6 +119,7 @@ def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
         score_params=job.metadata.score,
         error_score=job.error_score,
         return_train_score=job.return_train_score,
+        return_estimator=job.keeps_models,
         verbose=job.verbose,
         split_progress=(request.fold, job.n_splits),
         candidate_progress=job.n_candidates and (request.number, job.n_candidates),
@@ -90,6 +131,13 @@ def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
         test=_plain(outcome["test_scores"]), train=_plain(outcome.get("train_scores"))
     )
     error = outcome["score_error"]
+    if job.keeps_models and error is None:
+        X_test, _ = safe_split(outcome["estimator"], job.X, None, test, train)
+        try:
+            fit = fit._replace(model=FoldModel.of(outcome["estimator"], X_test, job.classes))
+        except Exception:  # The scorer did without this response, so the candidate stands.
+            if job.error_score == "raise":
+                raise
     return fit if error is None else fit._replace(error=error, failure="scorer")
 
 

@@ -76,6 +76,7 @@ def summarize(search: Any) -> Summary:
             "Best": _best(table, best),
             "Front": _front(search, table),
             "Gain": [_gain(search, table, best)],
+            "Ensemble": _ensemble(search, table, best),
             "Cheapest": _cheapest(table, best),
             "On a bound": [line for name, line in ends if name not in idle],
             "No effect": list(idle.values()),
@@ -138,6 +139,23 @@ def _gain(search: Any, table: Table, best: int) -> str:
         f"{gains.mean():+.3g}{spread} over the estimator as given, which has "
         f"{table.means[given]:.4g}{caveat}; better on {(gains > 0).sum()} of {len(gains)} folds."
     )
+
+
+def _ensemble(search: Any, table: Table, best: int) -> list[str]:
+    if not hasattr(search, "ensemble_"):
+        return []
+    weights, score, (seconds, single) = search._ensemble_report
+    if score is None:
+        return ["One model of the best candidate: no average scored as well within the limits."]
+    lines = [
+        f"{len(search.ensemble_.estimators_)} models of {len(weights)} candidates. Mean "
+        f"{table.label} {score:.4g}, {score - table.means[best]:+.3g} over the best candidate on "
+        "the rows that chose the weights.",
+        f"Predicting 1,000 rows takes about {_seconds(1000 * seconds)}, {seconds / single:.1f} "
+        "times as long as with one model of the best candidate.",
+    ]
+    heaviest = sorted(weights, key=weights.get, reverse=True)
+    return lines + [f"{weights[i]:.0%}: {show_params(table.params[i])}" for i in heaviest]
 
 
 def _cheapest(table: Table, best: int) -> list[str]:

@@ -76,10 +76,15 @@ def _single_metric(search: Any) -> str:
     if (scoring := scoring_for(getattr(search, "scoring", None), objectives)) is not None:
         name = scoring if isinstance(scoring, str) else getattr(scoring, "__name__", "score")
         return "score" if name == "<lambda>" else name
-    model = getattr(search, "estimator", None)
+    model = final_model(getattr(search, "estimator", None))
+    return _OWN_METRICS.get(getattr(type(model), "score", None), "score")
+
+
+def final_model(model: Any) -> Any:
+    """Return the estimator whose ``score`` a pipeline or a wrapper calls."""
     while isinstance(model, Pipeline | EarlyStopping):
         model = model[-1] if isinstance(model, Pipeline) else model.estimator
-    return _OWN_METRICS.get(getattr(type(model), "score", None), "score")
+    return model
 
 
 def described_space(search: Any) -> Any:

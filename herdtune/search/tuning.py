@@ -24,6 +24,7 @@ from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
 from herdtune.methods import METHODS, Plan, find_method
 from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, count_rows, named_scorers
+from herdtune.search.averaging import check_averaging
 from herdtune.search.candidates import Reporter
 from herdtune.search.checkpoint import describe_problem, stored_folds
 from herdtune.search.constraints import Constraints
@@ -33,6 +34,7 @@ from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fitter, Fold, Job
 from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
+from herdtune.search.library import Library
 from herdtune.search.objectives import read_objectives
 from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
 from herdtune.search.starts import listed_values, read_starts, suggested_values, untuned_values
@@ -54,6 +56,8 @@ class Tuning:
 
     #: It exists once `start` has been called.
     evaluator: FoldEvaluator
+    #: It exists from then on too, in a search for an ensemble.
+    library: Library | None = None
 
     def __init__(self, search: SearchBase, X: Any, y: Any, metadata: Metadata) -> None:
         self._search = search
@@ -86,8 +90,12 @@ class Tuning:
             search.verbose,
             n_candidates=self._n_iter and int(min(self._n_iter, self._space.size)),
             n_splits=len(self._folds),
+            keeps_models=as_flag("ensemble", search.ensemble),
         )
-        self._fitter = Fitter(self.job, self._folds, self._n_jobs, search.timeout)
+        if self.job.keeps_models:
+            check_averaging(self.job, self._folds, self.goal)
+        self._new_fitter = partial(Fitter, self.job, self._folds, self._n_jobs, search.timeout)
+        self._fitter = self._new_fitter()
         train = self.job.return_train_score
         self._reporter = Reporter(
             self.goal, len(self._folds), search.callback, search.verbose, train
@@ -114,6 +122,9 @@ class Tuning:
         stack.enter_context(callbacks.searching(total))
         watch = FoldWatch(job, self._folds, self.goal)
         evaluator.listeners += [watch.see, lambda *_: callbacks.fit_done()]
+        if job.keeps_models:
+            self.library = Library(job, self._folds, evaluator)
+            evaluator.trial_listeners.append(self.library.see)
         evaluator.trial_listeners.append(self._report)
         observers: list[Observer] = [StopRequests(evaluator, callbacks)]
         if search.verbose:
@@ -148,6 +159,9 @@ class Tuning:
             with suppress(Exception):  # Nothing may hide what ended the search.
                 evaluator.salvage()
             raise
+        if self.library is not None:
+            self._fitter.pool.close()
+            self.library.choose(self._new_fitter, bool(self._search.refit))
         if evaluator.halted and evaluator.on_target:
             return "target"
         if self._reporter.stop:
