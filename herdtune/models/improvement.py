@@ -14,9 +14,11 @@ from herdtune.engine.front import nondominated
 MARGIN, LEAST_MARGIN = 0.3, 0.08
 #: The most boxes that are kept, the largest first. Only four objectives or more need so many.
 MAX_BOXES = 1500
-#: Gains count down to this warped value, just below the best. Further down they are mostly the
-#: model's fancy, since many an objective is at its floor on a face of the box.
-FLOOR = -0.02
+#: How far below the best warped value gains count: if that value is tied, and if it is not. Many
+#: an objective is at its floor on a face of the box. Ties show that, and a gain is then mere fancy.
+SHALLOW, DEEP = (0.02, 0.02), (0.005, 0.5)
+#: Warped values that are this close are tied.
+TIE = 1e-3
 
 
 def log_expected_improvement(gain: FloatArray, deviation: FloatArray) -> FloatArray:
@@ -54,19 +56,25 @@ class Undominated:
         self._lower, self._upper = lower, upper
 
     @classmethod
-    def of(cls, points: FloatArray, reference: FloatArray | None = None) -> "Undominated":
+    def of(
+        cls,
+        points: FloatArray,
+        reference: FloatArray | None = None,
+        depths: tuple[float, float] = SHALLOW,
+    ) -> "Undominated":
         """Return the region that some points leave."""
         front = points[nondominated(points)]
         if reference is None:
             reference = front.max(axis=0) + MARGIN * np.ptp(front, axis=0) + LEAST_MARGIN
-        region = cls(np.full((1, points.shape[1]), FLOOR), reference[None])
+        tied = (points <= points.min(axis=0) + TIE).sum(axis=0) > 1
+        region = cls(-np.where(tied, *depths)[None], reference[None])
         for point in front[front[:, 0].argsort()]:  # In this order the boxes are fewest.
             region = region.including(point)
         return region
 
     def including(self, point: FloatArray) -> "Undominated":
         """Return the region less all that a point dominates."""
-        point = np.maximum(point, FLOOR)
+        point = np.maximum(point, self._lower.min(axis=0, initial=0.0))
         cut = (point < self._upper).all(axis=1)
         lowers, uppers = [self._lower[~cut]], [self._upper[~cut]]
         lower, upper = self._lower[cut], self._upper[cut]

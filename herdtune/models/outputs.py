@@ -33,6 +33,8 @@ EXACT = Prior(
 NOISY = Prior(
     (0.35, 1.0), (0.01, 2.5), (0.003, 3.0), (0.003, 3.0), (1.0, 1.5), (1e-3, 3.0), (0.01, 2.5)
 )
+#: A noisy front spans the box, so its models need the wide trends that one optimum can do without.
+NOISY_FRONT = EXACT._replace(rough=NOISY.rough, noise=NOISY.noise)
 
 
 class Columns(NamedTuple):
@@ -48,7 +50,7 @@ class Columns(NamedTuple):
 class OutputModels:
     """Keeps each output's kernel from one fit to the next.
 
-    A `prior` takes the place of both usual ones. `derived` gives one more coordinate of each
+    A `prior` takes the place of the usual ones. `derived` gives one more coordinate of each
     position, for the objectives' models.
     """
 
@@ -109,7 +111,7 @@ class OutputModels:
     ) -> None:
         count = columns.n_objectives
         noisy = columns.noisy[key] if key >= 0 else key == FAILURES or columns.noisy[count:].any()
-        prior = self._prior or (NOISY if noisy else EXACT)
+        prior = self._prior or (EXACT if not noisy else NOISY if count == 1 else NOISY_FRONT)
         objective, axes, known = 0 <= key < count, self._axes, np.isfinite(values)
         positions, values = positions[known], values[known]
         if objective and self.derived is not None:

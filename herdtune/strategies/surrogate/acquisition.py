@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
 from herdtune._typing import BoolArray, FloatArray
-from herdtune.models.improvement import BestValue, Undominated
+from herdtune.models.improvement import SHALLOW, BestValue, Undominated
 from herdtune.models.outputs import FAILURES, OutputModels
 from herdtune.models.process import Forecast
 
@@ -24,7 +24,8 @@ class Acquisition:
     `crowding` length scales of an evaluated position. With several objectives, the improvement is
     that of the hypervolume. `best` holds the objectives that are to be beaten, one point to a row.
     Unless they are `feasible`, being so is worth one standard deviation more. `doubt` multiplies
-    the objectives' deviations, and `preference` gives a further term, such as for cost.
+    the objectives' deviations, and `preference` gives a further term, such as for cost. `depths`
+    say how far beyond the ends of a front gains count.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Acquisition:
         crowding: float,
         doubt: float,
         preference: Callable[[FloatArray], FloatArray | float],
+        depths: tuple[float, float] = SHALLOW,
     ) -> None:
         self._models, self._crowding, self._preference = models, crowding, preference
         self._doubt, self._feasible = doubt, feasible
@@ -43,7 +45,8 @@ class Acquisition:
         if len(pairs) == 1:
             self._to_beat = BestValue(models.objectives[0].scaled(best.min()).item())
         else:
-            self._to_beat = Undominated.of(np.column_stack([own.warp(y) for own, y in pairs]))
+            warped = np.column_stack([own.warp(y) for own, y in pairs])
+            self._to_beat = Undominated.of(warped, depths=depths)
 
     def __call__(self, positions: FloatArray, floor: float = -np.inf) -> FloatArray:
         """Return the merit of positions, or any lower value for those that are below a `floor`."""

@@ -9,6 +9,7 @@ from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.constraints.ranking import VIOLATION
 from herdtune.engine.front import nondominated
 from herdtune.engine.run import Run
+from herdtune.models.improvement import DEEP, SHALLOW
 from herdtune.models.outputs import Columns, OutputModels
 from herdtune.models.process import Axes, Prior
 from herdtune.models.warping import without_penalties
@@ -37,6 +38,7 @@ class Temper(NamedTuple):
     doubt: float = 1.0
     crowding: float = 0.0
     prior: Prior | None = None
+    #: Whether the models are trusted enough to seek their optima, away from the data too.
     steps: bool = True
     #: Whether a far point that fails is followed by a near one (Diouane and others, 2023).
     returns: bool = False
@@ -121,8 +123,8 @@ class Advisor:
         # A larger batch has room for near and far points alike.
         if temper.returns and self._feasible and len(models.objectives) == 1 and request.size < 3:
             preference = self._homeward() or preference
-        best = self._best, self._feasible
-        acquisition = Acquisition(models, *best, crowding, temper.doubt, preference)
+        best, depths = (self._best, self._feasible), DEEP if temper.steps else SHALLOW
+        acquisition = Acquisition(models, *best, crowding, temper.doubt, preference, depths)
         proposer = Proposer(self._run, self._cube, models, temper.steps and self._valued)
         return proposer(acquisition, self._positions, self._on_front, request)
 

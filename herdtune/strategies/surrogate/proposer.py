@@ -1,6 +1,7 @@
 """From what has been evaluated to what should be: fit the models, make a pool, pick from it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ APART = 2e-3
 HOPELESS = 25.0
 #: The rounds of moves from the favourites of the pool, on a grid.
 GRID_ROUNDS = 3
+#: The rounds of moves from the picks for a front, which has no steps to its models' optima.
+FRONT_ROUNDS = 2
 
 
 class Request(NamedTuple):
@@ -54,13 +57,14 @@ class Proposer:
         """Return up to `request.size` novel positions, given the evaluated ones, best first."""
         run, cube, count = self._run, self._cube, request.size
         usable = self._usable(request.avoided)
+        choose = partial(acquisition.choose, count=count, pending=request.pending, apart=APART)
         steps = positions[:0]
         if self._steps and len(self._models.objectives) == 1:
             steps = usable(self._model_steps(acquisition, positions))
         merit, alone = acquisition(steps), count == 1 and not len(request.pending)
         floor = merit.max(initial=-np.inf) - HOPELESS * (not alone)
         if len(steps) and self._models.n_equalities:  # Chance does not meet an equality.
-            steps = acquisition.choose(steps, count, request.pending, APART)
+            steps = choose(steps)
             if len(steps) == count:
                 return steps
             request = request._replace(
@@ -93,10 +97,12 @@ class Proposer:
         else:
             near = run.admitted_near(cube.points(cube.snap(positions[:LEADERS])), size)
             shortlist = np.vstack([shortlist, usable(cube.of_points(near))])
-            return acquisition.choose(shortlist, count, request.pending, APART)
-        return (
-            shortlist[:1] if alone else acquisition.choose(shortlist, count, request.pending, APART)
-        )
+            return choose(shortlist)
+        picks = shortlist[:1] if alone else choose(shortlist)
+        for _ in range(FRONT_ROUNDS if self._steps and on_front else 0):
+            near = usable(self._conformed(wander(cube, picks, reach / 3, size, run.rng)))
+            picks = choose(np.vstack([picks, near]))
+        return picks
 
     def _model_steps(self, acquisition: Acquisition, positions: FloatArray) -> FloatArray:
         """Return the optima of the models: near the best position, and with another choice."""

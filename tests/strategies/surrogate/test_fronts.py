@@ -8,7 +8,7 @@ from herdtune import Categorical, Integer, Real
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.run import Run
 from herdtune.engine.stopping import Limits
-from herdtune.models.improvement import Undominated
+from herdtune.models.improvement import DEEP, Undominated
 from herdtune.space.space import Space
 from herdtune.strategies.surrogate import Surrogate
 from herdtune.strategies.surrogate.dominance import by_dominance
@@ -47,6 +47,13 @@ def test_the_expected_gain_is_the_mean_gain_in_hypervolume(n_objectives):
     ] - np.array(moocore.hypervolume(points, ref=reference))
     expected = np.exp(Undominated.of(points, reference).log_gain(mean, deviation))
     assert expected == pytest.approx(gains.mean(), abs=3 * gains.std() / 1000**0.5)
+
+
+def test_a_gain_beyond_an_end_counts_unless_that_end_is_tied():
+    region = Undominated.of(np.array([[0, 1], [0, 2], [1, 0.0]]), np.array([2, 2]), DEEP)
+    beyond = np.array([[-0.3, 1], [1, -0.3]])
+    gains = np.exp(region.log_gain(beyond, np.full((2, 2), 1e-6)))
+    assert gains == pytest.approx([0, 0.3], abs=0.01)
 
 
 def test_a_front_is_ordered_from_its_ends_to_its_closest_points():
