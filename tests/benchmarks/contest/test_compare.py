@@ -51,6 +51,7 @@ def serial():
     return race()
 
 
+@pytest.mark.whole_route  # A shorter one would hold for the threads, but not for `serial`.
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_workers_change_nothing(serial, backend):
     with joblib.parallel_config(backend=backend):
