@@ -57,7 +57,7 @@ class Archive:
         self._pinned = False
         #: How many evaluations the log had when they were last estimated.
         self.estimated_at = 0
-        self.log = Log(n_variables, self.stack)
+        self.log = Log(n_variables, self.stack, evaluator.residuals)
         self._known = np.empty((0, n_variables)), np.empty((0, 1))
 
     def fork(self, scorer: Scorer, budget: Budget) -> "Archive":

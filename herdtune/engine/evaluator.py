@@ -8,6 +8,7 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.engine.budget import Budget
 from herdtune.engine.concurrency import Utilisation
+from herdtune.engine.residuals import Residuals
 
 
 class Evaluator(ABC):
@@ -48,6 +49,8 @@ class Evaluator(ABC):
     replaying = False
     #: How busy the workers are, if the evaluator keeps count. The progress bar reports on it.
     utilisation: Utilisation | None = None
+    #: For a sum of squares: where the evaluator puts each vector before it delivers the row.
+    residuals: Residuals | None = None
     #: The run's account, to be read only: the generation under way, the clock, what is left.
     budget: Budget
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.engine.residuals import Residuals
 
 #: The most evaluations that are remembered, and the most numbers in their values. The oldest go.
 MOST_EVALUATIONS, MOST_NUMBERS = 20_000, 2_000_000
@@ -18,7 +19,14 @@ class Log:
     `stack` joins blocks of rows that may differ in width.
     """
 
-    def __init__(self, n_variables: int, stack: Callable[[list[FloatArray]], FloatArray]) -> None:
+    def __init__(
+        self,
+        n_variables: int,
+        stack: Callable[[list[FloatArray]], FloatArray],
+        residuals: Residuals | None = None,
+    ) -> None:
+        #: If each value is a sum of squares, the vectors behind the latest.
+        self.residuals = residuals
         #: How many evaluations there have been, forgotten ones included.
         self.total = 0
         self._stack = stack

@@ -223,6 +223,11 @@ class Run:
         outer, self._review = self._review, review
         return Block(lambda: setattr(self, "_review", outer))
 
+    def past_target(self) -> Block:
+        """Within this block the target does not end the run, so that its answer can be examined."""
+        self._termination.heeds_target = False
+        return Block(lambda: setattr(self._termination, "heeds_target", True))
+
     def rescore(self, rows: FloatArray) -> FloatArray:
         """Return the scores of old rows. Those from the first batches go stale as scales settle."""
         return self.archive.rescore(rows)

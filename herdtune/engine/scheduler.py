@@ -219,6 +219,8 @@ class Scheduler:
         self._budget.saved = self._evaluator.saved
         self._archive.log.add(values, rows)
         scores = self._archive.add(values, rows)
+        if (residuals := self._archive.log.residuals) and (best := self._archive.best):
+            residuals.make_room(best.values, len(rows))
         if self._notify is not None:
             self._notify(0)
         return rows, scores

@@ -20,13 +20,15 @@ class Termination:
     ) -> None:
         self._budget, self._limits, self._archive = budget, budget.limits, archive
         self._stop, self._noisy = scheduler.stop, noisy
+        #: Whether a point on target ends the run.
+        self.heeds_target = True
         # Noise leaves something to learn at every point.
         self._size = math.inf if noisy else space.size
 
     def on_target(self) -> bool:
         """Tell whether the best point is good enough."""
         target, best = self._limits.target, self._archive.best
-        if target is None or best is None or best.violation:
+        if target is None or best is None or best.violation or not self.heeds_target:
             return False
         # A single draw of a noisy function has no standard error, and so meets no target.
         return best.value + (TARGET_STDERRS * best.stderr if self._noisy else 0.0) <= target

@@ -181,7 +181,7 @@ class FunctionEvaluator(OutcomeEvaluator):
 
     def _read(self, values: FloatArray, outcome: Outcome) -> FloatArray:
         """Take note of the outcome at the first of `values`, and return its rows."""
-        self.failures.note(outcome)
+        self.note(values, outcome)
         if self._listener is not None:
             self._listener(values, outcome)
         if outcome.named:

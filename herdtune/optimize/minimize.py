@@ -80,7 +80,8 @@ def minimize_herd(
         A `Limit` among the constraints names another.
     residuals : bool, default False
         `fun` returns a vector, or `objective` names one, and its sum of squares is minimised.
-        ``fun``, `target` and ``history`` are that sum.
+        ``fun``, `target` and ``history`` are that sum. The error bars take some of `maxfev`,
+        also once `target` is reached.
     maximize : bool, default False
         Look for the highest value. `target` and all that is reported keep your own sign.
     args : tuple, optional
@@ -156,7 +157,10 @@ def minimize_herd(
         ``stages`` (the evaluations that each stage of the method spent),
         ``population``, ``population_energies``, and ``history``, a structured array of
         ``nit, nfev, fun, maxcv`` by generation. With `objective`, ``outputs`` has all that `fun`
-        returned at ``x``. With `residuals`, ``residuals`` is the vector there.
+        returned at ``x``. With `residuals`, ``residuals`` is the vector there, ``x_stderr`` has
+        the standard errors in the shape of ``x``, and ``x_cov`` is their covariance matrix. Both
+        are scaled as ``curve_fit`` scales them. An error is inf where the data do not determine a
+        parameter, and NaN where there is none to give; ``message`` says which, and why.
 
     Raises
     ------

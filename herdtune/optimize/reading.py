@@ -7,6 +7,7 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.forms import linear_equalities
 from herdtune.engine.evaluator import Evaluator
+from herdtune.engine.residuals import Residuals
 from herdtune.optimize.failures import Failures
 from herdtune.optimize.guards import Guards
 from herdtune.optimize.objective import Objective
@@ -27,7 +28,16 @@ class OutcomeEvaluator(Evaluator):
         self.guards, self.failures, self.rows = Guards(objective), Failures(), Rows(objective)
         self.has_guards = self.guards.active
         self.linear_equalities = linear_equalities(constraints, len(objective.space.dimensions))
+        self._goal = objective.goal
+        self.residuals = Residuals() if objective.goal.residuals else None
         self._adopt_layout()
+
+    def note(self, values: FloatArray, outcome: Outcome) -> None:
+        """Count the failures, and keep the residuals, of the outcome at the first of `values`."""
+        self.failures.note(outcome)
+        if self.residuals is not None:
+            for place, vector in self._goal.vectors(outcome):
+                self.residuals.add(values[place], vector)
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
         return self.guards.admit(values, self.eq_tol) if self.has_guards else None

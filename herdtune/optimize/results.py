@@ -14,6 +14,7 @@ from herdtune.constraints.ranking import VALUE
 from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Status
+from herdtune.optimize.error_bars import add_error_bars
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.kept import KeptOutputs
 from herdtune.optimize.reading import OutcomeEvaluator
@@ -71,6 +72,8 @@ class Report:
         history["fun"] *= self._sign
         result.update(self.verdict(run, evaluator, status))
         result.update(constr=self.violations(run, evaluator), history=history)
+        if self.goal.residuals:
+            add_error_bars(result, run)
         return result
 
     def violations(self, run: Run, evaluator: OutcomeEvaluator) -> list[FloatArray]:

@@ -153,6 +153,11 @@ class NestedSpace(Space):
         objects = {key: variable.present(values) for key, variable in variables.items()}
         return objects if self.names else np.fromiter(objects.values(), dtype=object)
 
+    def present_like(self, values: FloatArray, numbers: FloatArray) -> Any:
+        variables = self._branch_variables()[0 if self.branches is None else int(values[0])]
+        objects = {key: own.present_like(values, numbers) for key, own in variables.items()}
+        return objects if self.names else np.fromiter(objects.values(), dtype=object)
+
     def present_each(self, values: FloatArray) -> Any:
         return [self.present(row) for row in values]
 

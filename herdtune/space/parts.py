@@ -29,6 +29,10 @@ class Part(ABC):
         """Return the object that one candidate's values stand for."""
 
     @abstractmethod
+    def present_like(self, values: FloatArray, numbers: FloatArray) -> Any:
+        """Return that object with each column's entry of `numbers` in place of its value."""
+
+    @abstractmethod
     def cells_of(self, obj: Any) -> Cells:
         """Return the values of a user's object; raise ValueError if there are none."""
 
@@ -68,6 +72,9 @@ class Leaf(Part):
     def present(self, values: FloatArray) -> Any:
         return self.dimension.present(float(values[self.column]))
 
+    def present_like(self, values: FloatArray, numbers: FloatArray) -> Any:
+        return numbers.item(self.column)
+
     def cells_of(self, obj: Any) -> Cells:
         return {self.column: self.dimension.value_of(obj)}
 
@@ -87,7 +94,12 @@ class Container(Part):
         return count_together(self.items)
 
     def present(self, values: FloatArray) -> Any:
-        objects = [item.present(values) for item in self.items]
+        return self._filled([item.present(values) for item in self.items])
+
+    def present_like(self, values: FloatArray, numbers: FloatArray) -> Any:
+        return self._filled([item.present_like(values, numbers) for item in self.items])
+
+    def _filled(self, objects: list[Any]) -> Any:
         if isinstance(self.template, Mapping):
             return dict(zip(self.template, objects, strict=True))
         return getattr(self.template, "_make", type(self.template))(objects)  # of a named tuple
@@ -117,6 +129,9 @@ class Array(Container):
         own = values[self.start : self.start + len(self.items)].reshape(self.template)
         return own.astype(int if isinstance(self.dimension, Integer) else float)
 
+    def _filled(self, objects: list[Any]) -> Any:
+        return np.reshape(objects, self.template)
+
     def cells_of(self, obj: Any) -> Cells:
         array = np.asarray(obj)
         if array.shape not in (self.template, ()):
@@ -137,7 +152,13 @@ class Choice(Part):
         return count_apart([constants, *(option.size for option in self.options.values())])
 
     def present(self, values: FloatArray) -> Any:
-        return self.options.get(int(values[self.selector.column]), self.selector).present(values)
+        return self._chosen(values).present(values)
+
+    def present_like(self, values: FloatArray, numbers: FloatArray) -> Any:
+        return self._chosen(values).present_like(values, numbers)
+
+    def _chosen(self, values: FloatArray) -> Part:
+        return self.options.get(int(values[self.selector.column]), self.selector)
 
     def cells_of(self, obj: Any) -> Cells:
         matches, reasons = [], []

@@ -172,6 +172,13 @@ class Space:
         numeric = all(dimension.numeric for dimension in self.dimensions)
         return np.fromiter(objects.values(), dtype=float if numeric else object)
 
+    def present_like(self, values: FloatArray, numbers: FloatArray) -> Any:
+        """Return a number for each column, laid out as `present` lays out this candidate."""
+        if self.names is None:
+            return numbers.copy()
+        used = np.flatnonzero(~np.isnan(values))[self.branches is not None :]
+        return {self.names[column]: numbers.item(column) for column in used}
+
     def present_each(self, values: FloatArray) -> Any:
         """Return a sequence that holds `present` of each row."""
         if self.names is None and not self._has_choices:

@@ -10,6 +10,8 @@ from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
+from herdtune.strategies.fitting.closing import then_error_bars
+from herdtune.strategies.fitting.stage import FitStage
 from herdtune.strategies.fronts.auto import FrontSearch
 from herdtune.strategies.fronts.dominance import DominanceRanking
 from herdtune.strategies.noisy import search_noisy
@@ -30,12 +32,26 @@ class Conductor:
     front: bool
 
     def __call__(self) -> None:
-        run, method, facts = self.run, self.method, self._facts()
+        run, facts = self.run, self._facts()
+        if not facts.residuals:
+            self._follow(facts)
+            return
+        route, fit = choose_route(facts), FitStage(run)
+
+        def search() -> None:
+            if route.fit:
+                fit.spend(route.fit)
+            self._follow(facts._replace(budget=min(facts.budget, run.budget.remaining)))
+
+        then_error_bars(run, search, fit if route.fit else None)
+
+    def _follow(self, facts: Facts) -> None:
+        run, method = self.run, self.method
         route, begun = choose_route(facts), run.budget.nfev
         if route.model:
             facts = self._model_stage(facts, route)
             route = choose_route(facts)
-        modelled = run.budget.nfev > begun
+        modelled = run.budget.nfev > begun or bool(route.fit)
         if route.rest is Rest.REPEATS:
             exact = partial(self._exact, choose_route(facts._replace(noisy=False)).rest, modelled)
             auto = isinstance(method, Auto)
@@ -52,6 +68,7 @@ class Conductor:
         facts = Facts(
             run.space.dim, budget, "herd", run.concurrency or 1, run.noisy, self.front, self.polish
         )
+        facts = facts._replace(residuals=run.log.residuals is not None)
         if isinstance(method, Surrogate):
             return facts._replace(method="surrogate")
         if not isinstance(method, Auto):

@@ -17,6 +17,9 @@ PLAIN_EACH, PLAIN_TAPER = 15, 3
 WIDEST = 40
 #: Under noise it takes all or nothing: all, of so many evaluations for each of n + 1, and in all.
 NOISY_EACH, NOISY_MOST = 60, 600
+#: Residuals are modelled with up to so many variables: for half the budget, or for so many
+#: evaluations for each of n + 1 if that is more. A run without a budget gives them the last.
+FIT_DIM, FIT_EACH, OPEN_FIT_EACH = 200, 400, 100
 #: About the seconds that it takes to choose a point.
 THINKING = 0.02
 #: Later stages run side by side once `concurrency` has room for so many gradients.
@@ -39,6 +42,8 @@ class Facts(NamedTuple):
     seconds: float = math.inf
     #: Whether there are neither constraints nor unordered choices.
     plain: bool = False
+    #: Whether the objective is a sum of squares whose terms are known.
+    residuals: bool = False
 
 
 class Rest(Enum):
@@ -61,6 +66,8 @@ class Route(NamedTuple):
 
     model: float
     rest: Rest
+    #: The evaluations of the stage that models residuals, which then takes that one's place.
+    fit: float = 0
 
 
 def choose_route(facts: Facts) -> Route:
@@ -75,7 +82,12 @@ def choose_route(facts: Facts) -> Route:
     if facts.front:
         return Route(math.inf, Rest.NOTHING) if facts.noisy else Route(_share(facts), Rest.FRONT)
     wide = facts.polish and facts.concurrency >= SIDE_BY_SIDE * (facts.dim + 1)
-    return Route(_share(facts), Rest.SIDE_BY_SIDE if wide else Rest.ROUNDS)
+    rest = Rest.SIDE_BY_SIDE if wide else Rest.ROUNDS
+    if facts.residuals and facts.polish and facts.dim <= FIT_DIM:
+        if facts.budget == math.inf:
+            return Route(0, rest, OPEN_FIT_EACH * (facts.dim + 1))
+        return Route(0, rest, max(FIT_EACH * (facts.dim + 1), facts.budget / 2))
+    return Route(_share(facts), rest)
 
 
 def _share(facts: Facts) -> int:

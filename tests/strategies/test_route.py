@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from herdtune import Optimizer, minimize_herd, pareto_herd
-from herdtune.strategies.route import Facts, Rest, choose_route
+from herdtune.strategies.route import Facts, Rest, Route, choose_route
 
 pytestmark = pytest.mark.whole_route
 ALL = math.inf
@@ -54,7 +54,24 @@ def bowl(x):
     ],
 )
 def test_the_table_of_routes(facts, model, rest):
-    assert choose_route(facts) == (model, rest)
+    assert choose_route(facts) == Route(model, rest)
+
+
+@pytest.mark.parametrize(
+    ("facts", "route"),
+    [
+        (Facts(4, 30), Route(0, Rest.ROUNDS, fit=2000)),
+        (Facts(4, 10_000), Route(0, Rest.ROUNDS, fit=5000)),
+        (Facts(4, ALL), Route(0, Rest.ROUNDS, fit=500)),
+        (Facts(4, 500, concurrency=8), Route(0, Rest.SIDE_BY_SIDE, fit=2000)),
+        (Facts(4, 30, polish=False), Route(30, Rest.ROUNDS)),
+        (Facts(500, 10_000), Route(0, Rest.ROUNDS)),
+        (Facts(4, 2000, noisy=True), Route(0, Rest.REPEATS)),
+        (Facts(4, 60, "herd"), Route(0, Rest.METHOD)),
+    ],
+)
+def test_the_routes_for_residuals(facts, route):
+    assert choose_route(facts._replace(residuals=True)) == route
 
 
 @settings(derandomize=True, max_examples=200, database=None)

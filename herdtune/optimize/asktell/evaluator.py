@@ -79,7 +79,7 @@ class ToldEvaluator(OutcomeEvaluator):
             self._pause()
         for slot in self._jobs.pop(id(values))[1]:
             assert slot.outcome is not None
-            self.failures.note(slot.outcome)
+            self.note(slot.values[None], slot.outcome)
             deliver(self.rows_of(slot.outcome))
 
     @property
