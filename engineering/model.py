@@ -39,6 +39,8 @@ class Model:
     args: Any
     #: The output that is the objective, if the outputs have names.
     objective: str | None
+    #: Whether the objective is a vector, whose squares are summed.
+    residuals: bool = False
     _last: tuple[list[Any], Any] | None = None
 
     @property
@@ -81,12 +83,24 @@ class Model:
 
     def value(self, values: list[Any]) -> float:
         """Return the objective."""
+        array = self._returned(values)
+        if self.residuals:
+            return float(np.sum(array**2))
+        if array.size != 1:
+            raise ValueError(
+                f"The objective must be one number, not {array.shape}. For its sum of squares, "
+                "pass residuals=True."
+            )
+        return float(array.item())
+
+    def _returned(self, values: list[Any]) -> Any:
+        """Return the objective, or the residuals, as an array."""
         if self.objective is not None:
-            return float(self.output(self.objective, values).item())
+            return self.output(self.objective, values)
         named = as_named(result := self._result(values))
-        if named and (len(named) > 1 or isinstance(result, Mapping)):
+        if named and (isinstance(result, Mapping) or (len(named) > 1 and not self.residuals)):
             raise TypeError(f"fun returned the outputs {list(named)}. Name one in objective=.")
-        return float(np.asarray(result, dtype=float).item())
+        return np.asarray(result, dtype=float)
 
     def _result(self, values: list[Any]) -> Any:
         """Call `fun`, once for each list of values."""

@@ -10,6 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from engineering import text
 from engineering.design_problem import DesignProblem
+from engineering.fits import read_errors, remarks
 from engineering.margins import measure, read_constraints, sway
 from engineering.model import Model
 from engineering.prices import Price, find_prices
@@ -46,6 +47,10 @@ class Report:
         first. A bound's key is like ``"radius (upper bound)"``.
     easing : dict
         How much room that is for each, in its own units.
+    stderr : dict
+        For the result of a fit, each parameter's standard error.
+    correlations : dict
+        For that too, the correlations beyond ±0.8 by pair of names, strongest first.
     """
 
     design: dict[str, Any]
@@ -59,6 +64,8 @@ class Report:
     outputs: dict[str, Any] = field(default_factory=dict, compare=False)
     prices: dict[str, float] = field(default_factory=dict, compare=False)
     easing: dict[str, float] = field(default_factory=dict, compare=False)
+    stderr: dict[str, float] = field(default_factory=dict, compare=False)
+    correlations: dict[tuple[str, str], float] = field(default_factory=dict, compare=False)
 
     def __repr__(self) -> str:
         return self._text
@@ -70,6 +77,7 @@ def report(
     bounds: Any = None,
     *,
     objective: str | None = None,
+    residuals: bool = False,
     maximize: bool = False,
     args: Any = (),
     integrality: Any = None,
@@ -94,6 +102,9 @@ def report(
         The objective. A problem supplies whichever of the other arguments are left out.
     bounds, objective, maximize, args, integrality, constraints, eq_tol, vectorized
         As given to `herdtune.minimize_herd`.
+    residuals : bool, default False
+        The objective is a sum of squares. The result of such a run implies it, and brings the
+        standard errors and correlations that are then shown.
     f_best : float, optional
         The best known value, against which the gap is measured.
     objective_name : str, optional
@@ -150,7 +161,10 @@ def report(
         raise TypeError("Call report(design, problem) or report(design, fun, bounds, ...).")
 
     whole, names, variables = read_design(x, bounds, integrality, variable_names)
-    model = Model(whole, variables, isinstance(bounds, Mapping), vectorized, fun, args, objective)
+    fitted = isinstance(design, OptimizeResult) and "x_cov" in design
+    residuals, named = residuals or fitted, isinstance(bounds, Mapping)
+    stderr, correlations = read_errors(design, variables) if fitted else ({}, {})
+    model = Model(whole, variables, named, vectorized, fun, args, objective, residuals)
     constraints, eq_tol, here = read_constraints(constraints), _given(eq_tol, 1e-6), model.values
     value, outputs, sign = model.value(here), model.outputs(here), -1.0 if maximize else 1.0
     margins = measure(model, constraints, here, eq_tol).called(constraint_names)
@@ -166,13 +180,18 @@ def report(
         binding = {*compress(margins.groups, held), *(n for n in at_bounds if n.endswith("bound)"))}
         priced, reason = find_prices(model, constraints, margins, value, sign, binding, ratios)
 
-    name, units = objective_name or objective or "objective", units or {}
+    name = objective_name or ("sum of squares" if residuals else objective or "objective")
+    units = units or {}
     best = None if f_best is None else (f_best, sign * (value - f_best))
     status = dict.fromkeys(priced, "nearly active") | dict.fromkeys(active, "active")
     shown = {objective, *(c.name for c in constraints if isinstance(c, Limit))}
     parts = [
         text.verdict(name, value, feasible, best, units.get(name, "")),
-        text.variable_table(variables, units, active_tol),
+        text.fit_table(variables, [*stderr.values()], units, active_tol)
+        if fitted
+        else text.variable_table(variables, units, active_tol),
+        text.correlation_table(correlations),
+        remarks(design) if fitted else "",
         text.constraint_table(margins, status | dict.fromkeys(violated, "VIOLATED"), units),
         text.output_table({k: v for k, v in outputs.items() if k not in shown}, units),
         text.price_table(priced, name, value, "gains" if maximize else "saves", units),
@@ -191,6 +210,8 @@ def report(
         outputs=outputs,
         prices={limit: price.saving for limit, price in priced.items()},
         easing={limit: price.easing for limit, price in priced.items()},
+        stderr=stderr,
+        correlations=correlations,
     )
 
 

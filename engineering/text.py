@@ -1,5 +1,6 @@
 """Lay a report out as text."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -38,6 +39,44 @@ def variable_table(variables: Sequence[Variable], units: Mapping[str, str], tol:
         for v in variables
     ]
     return _table(["variable", "value", "unit", "bounds", "status"], rows)
+
+
+def fit_table(
+    variables: Sequence[Variable], errors: Sequence[float], units: Mapping[str, str], tol: float
+) -> str:
+    """Show each parameter to the digits that its standard error leaves a meaning."""
+    rows = []
+    for variable, error in zip(variables, errors, strict=True):
+        value, shown, status = str(plain(variable)), "", variable.status(tol)
+        if 0 < error < math.inf:
+            digits = math.floor(math.log10(abs(variable.value) or error)) - math.floor(
+                math.log10(error)
+            )
+            value, shown = f"{variable.value:#.{min(max(digits + 2, 2), 15)}g}", f"{error:#.2g}"
+        elif variable.range:
+            value = f"{variable.value:.6g}"
+            status = status or {0: "", math.inf: "NOT DETERMINED"}.get(error, "no standard error")
+        unit = _unit(variable.name, units)
+        rows.append(
+            [
+                variable.name,
+                value.rstrip("."),
+                shown.rstrip("."),
+                unit,
+                _range(variable.kind),
+                status,
+            ]
+        )
+    return _table(["parameter", "value", "standard error", "unit", "bounds", "status"], rows)
+
+
+def correlation_table(correlations: Mapping[tuple[str, str], float]) -> str:
+    """Show pairs of parameters, with as many nines as their correlations have."""
+    rows = [
+        [f"{one}, {other}", f"{value:+.{2 - math.ceil(math.log10(max(1 - abs(value), 1e-6)))}f}"]
+        for (one, other), value in correlations.items()
+    ]
+    return _table(["strongly correlated", "correlation"], rows)
 
 
 def constraint_table(margins: Margins, status: Mapping[str, str], units: Mapping[str, str]) -> str:
