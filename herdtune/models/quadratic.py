@@ -1,4 +1,4 @@
-"""Quadratic models of noisy outputs, fitted by robust least squares."""
+"""Quadratic models of outputs, fitted by robust least squares."""
 
 import numpy as np
 
@@ -23,17 +23,19 @@ def count_terms(dim: int) -> int:
 class Quadratic:
     """One model for each column of `rows`, at points `z` of about unit variance.
 
-    Entries that are not finite are left out of their column's fit.
+    Entries that are not finite are left out of their column's fit. `weights` multiply the
+    errors at the points.
     """
 
-    def __init__(self, z: FloatArray, rows: FloatArray) -> None:
+    def __init__(self, z: FloatArray, rows: FloatArray, weights: FloatArray | None = None) -> None:
         self.dim = dim = z.shape[1]
         affordable = np.isfinite(rows[:, 0]).sum() / POINTS_PER_TERM
         self._first = self._second = np.arange(dim if affordable >= 2 * dim + 1 else 0)
         if dim <= MAX_FULL_DIM and affordable >= count_terms(dim):
             self._first, self._second = np.triu_indices(dim)
         terms = self._terms(z)
-        fits = [_fit(terms, column) for column in rows.T]
+        weights = np.ones(len(z)) if weights is None else weights
+        fits = [_fit(terms, column, weights) for column in rows.T]
         self._coefficients = np.array([fit[0] for fit in fits]).T
         self._inverses = [fit[1] for fit in fits]
         #: The typical size of each column's residuals, and of its fitted variation.
@@ -80,14 +82,16 @@ def typical_size(residuals: FloatArray) -> float:
     return 1.2533 * float(np.minimum(sizes, cap).mean())
 
 
-def _fit(terms: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+def _fit(
+    terms: FloatArray, values: FloatArray, weights: FloatArray
+) -> tuple[FloatArray, FloatArray, float]:
     """Return the coefficients, the inverse of the normal matrix, and the residuals' size."""
     size = terms.shape[1]
     known = np.isfinite(values)
     if not known.any():
         return np.zeros(size), np.zeros((size, size)), 0.0
-    terms, level = terms[known], np.median(values[known])
-    values = values[known] - level
+    terms, level = terms[known] * weights[known, None], np.median(values[known])
+    values = (values[known] - level) * weights[known]
     residuals = values / 2
     for _ in range(REWEIGHTINGS + 1):
         limit = HUBER * typical_size(residuals) or 1.0

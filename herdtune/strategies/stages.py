@@ -148,7 +148,7 @@ class Stages:
             return None
         adaptive = Adaptive(final_size=final_size)
         if self.polish and not run.evaluator.constrained and lattice.suits(self.space):
-            adaptive = lattice.GuidedAdaptive(self.space, final_size)
+            adaptive = lattice.GuidedAdaptive(run, final_size)
         begun = self.budget.nfev
         pop_size = self.pop_size or adaptive.choose_pop_size(self.dim, int(allowance))
         herd = Herd(run, adaptive, max(pop_size, final_size), run.known())
