@@ -33,11 +33,7 @@ def farthest_first(points: FloatArray, count: int) -> tuple[IntArray, FloatArray
 
 def random_positions(space: Space, count: int, rng: np.random.Generator) -> FloatArray:
     """Draw positions, of which those of a discrete variable lie where its values do."""
-    points = space.uniform(count, rng)
-    for axis, dimension in enumerate(space.free_dimensions):
-        if dimension.size < np.inf:
-            points[:, axis] = dimension.encode(dimension.decode(points[:, axis]))
-    return space.to_unit(points)
+    return space.to_unit(space.snap(space.uniform(count, rng)))
 
 
 def check_layout(

@@ -138,6 +138,16 @@ class Space:
         kept = self.continuous & ~np.isnan(values[:, self.free])
         return np.where(kept, points, self.encode(values))
 
+    def snap_unit(self, shares: FloatArray) -> FloatArray:
+        """Snap in the unit cube. The continuous coordinates that are in use keep every digit."""
+        shares = shares.clip(0, 1)
+        if self.continuous.all():
+            return shares
+        snapped = self.snap(points := self.from_unit(shares))
+        return np.where(
+            self.continuous & (snapped == self.clip(points)), shares, self.to_unit(snapped)
+        )
+
     def enumerate(self) -> Iterator[FloatArray]:
         """Yield the values of every candidate of a finite space."""
         for branch, columns in enumerate(self._branch_columns()):

@@ -112,10 +112,8 @@ class Screen:
         return np.zeros(dim) if solution is None else solution.move[:dim]
 
     def _best(self, candidates: FloatArray) -> Choice:
-        run, samples, space = self._run, self._samples, self._run.space
-        candidates = candidates.clip(0, 1)
-        if not space.continuous.all():
-            candidates = space.to_unit(space.snap(space.from_unit(candidates)))
+        run, samples = self._run, self._samples
+        candidates = run.space.snap_unit(candidates)
         rows = self._model(candidates)
         if run.evaluator.constrained:
             self._charge(rows)

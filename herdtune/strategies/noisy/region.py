@@ -26,7 +26,7 @@ class Region:
         """Take the shape of a cloud of `points`, but at least `floor` of the box each way."""
         self.axes = axes = np.flatnonzero(varied)
         self.space, self.dim = space, len(axes)
-        self.centre = self.snap(space.clip(centre[None]))[0]
+        self.centre = space.snap(centre[None])[0]
         sizes = np.array([float(space.free_dimensions[axis].size) for axis in axes])
         self._least = (GRID_STEPS / sizes) ** 2
         self._widths = (space.upper - space.lower)[axes]
@@ -38,10 +38,6 @@ class Region:
         self._set(covariance + floor**2 * np.eye(self.dim))
         #: The radius, in z, within which a model is trusted.
         self.reach = math.sqrt(self.dim) + 0.5
-
-    def snap(self, points: FloatArray) -> FloatArray:
-        """Move points to the levels that they stand for."""
-        return self.space.encode(self.space.decode(points))
 
     def to_z(self, points: FloatArray) -> FloatArray:
         """Return the coordinates of points."""

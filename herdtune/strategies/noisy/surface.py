@@ -130,7 +130,7 @@ class Surface:
                 half = (space.upper - space.lower)[axis] / space.free_dimensions[axis].size / 2
                 either = point + np.outer([-half, half], np.arange(space.dim) == axis)
                 outcomes = []
-                for level in np.unique(region.snap(space.clip(either))[:, axis]):
+                for level in np.unique(space.snap(either)[:, axis]):
                     fixed[axis] = level
                     outcomes.append((self._solve(model, margins, fixed=fixed), level))
                 step, fixed[axis] = min(outcomes, key=lambda outcome: outcome[0].merit)
@@ -149,7 +149,7 @@ class Surface:
         for tries in (1, 8, 64):
             half = rng.standard_normal((math.ceil(count * tries / 2), 1, region.dim))
             z = np.vstack([np.zeros(region.dim), np.hstack([half, -half]).reshape(-1, region.dim)])
-            points = self.run.conform(region.snap(region.from_z(z)))
+            points = self.run.conform(region.space.snap(region.from_z(z)))
             admitted = self.run.evaluator.admissible(region.space.decode(points))
             points = points if admitted is None else points[admitted]
             if len(points) >= count:
@@ -178,7 +178,7 @@ class Surface:
     def _went_wrong(self, batch: Batch) -> bool:
         """Tell whether the centre is worse than the last one by more than noise explains."""
         centre, row = self.region.centre, batch.rows[0]
-        if not np.array_equal(batch.points[0], self.region.snap(centre[None])[0]):
+        if not np.array_equal(batch.points[0], self.run.space.snap(centre[None])[0]):
             return False  # A guard refused it, as it will many a point on its boundary.
         if self._accepted is not None and len(self._prices) == len(row):
             old, old_row = self._accepted
