@@ -1,105 +1,82 @@
 """Find the best point of the fitted models, within their region and the box."""
 
-import warnings
-from typing import NamedTuple
-
 import numpy as np
-from scipy.optimize import Bounds, minimize, nnls
+from scipy.optimize import nnls
 
 from herdtune._typing import FloatArray
+from herdtune.models.limits import LinearLimits
 from herdtune.models.quadratic import MAX_FULL_DIM, Quadratic
+from herdtune.models.step import best_step
 from herdtune.strategies.noisy.region import Region
 
-#: The price of missing a constraint, with every output in units of its variation in the region.
-PENALTY = 300.0
-#: A constraint this near to its limit, in the same units, is active.
+#: A limit or a wall is active within this many standard deviations of the region.
 ACTIVE = 1e-3
+#: The least multiplier of an active limit, with every output in units of its variation.
+LEAST_PRICE = 0.1
 
 
-class Step(NamedTuple):
-    """A solution, and the weight of each output in the Lagrangian there."""
+class Subproblem:
+    """min f(z) + damping |z|² / 2  subject to  g(z) <= 0,  h(z) = 0,  |z| <= reach,  z in the box.
 
-    z: FloatArray
-    multipliers: FloatArray
-    #: What was minimised, with the price of any violation.
-    merit: float
-
-
-def solve(
-    model: Quadratic,
-    region: Region,
-    shifts: FloatArray,
-    n_equalities: int,
-    damping: float,
-    nearest_to: FloatArray | None = None,
-    fixed: FloatArray | None = None,
-) -> Step:
-    """Minimise the objective's model plus ``damping * |z|² / 2``, or the way from `nearest_to`.
-
-    `shifts` are added to the models of the outputs. Where these cannot all hold, the largest
-    violation is made small instead: one slack variable relaxes them all, at a price. The
-    coordinates of the point `fixed` that are not NaN are held.
+    f, g and h are the model's outputs. The `shifts` that the methods take are added to them.
     """
-    lower, upper, to_z = region.walls(fixed)
-    scales = np.where(model.signal + model.scatter > 0, model.signal + model.scatter, 1.0)
-    width = len(scales)
-    # An equality is two inequalities.
-    columns = np.r_[1:width, width - n_equalities : width].astype(int)
-    factors = np.where(np.arange(len(columns)) < width - 1, 1.0, -1.0) / scales[columns]
-    level = model(np.zeros((1, region.dim)))[0, 0]
 
-    def cost(w: FloatArray) -> tuple[float, FloatArray]:
-        z = w[:-1] @ to_z
-        if nearest_to is None:
-            value = (model(z[None])[0, 0] - level + damping * z @ z / 2) / scales[0]
-            slope = (model.jacobian(z)[0] + damping * z) / scales[0]
-        else:
-            slope = z - nearest_to
-            value = slope @ slope / 2
-        return value + PENALTY * w[-1], np.append(to_z @ slope, PENALTY)
+    def __init__(self, model: Quadratic, region: Region, n_equalities: int, damping: float) -> None:
+        self._model, self._region, self._damping = model, region, damping
+        self._bands = np.zeros(n_equalities)
 
-    def room(w: FloatArray) -> FloatArray:
-        z = w[:-1] @ to_z
-        excess = (model(z[None])[0] + shifts)[columns] * factors
-        return np.append(w[-1] - excess, 1 - z @ z / reach**2)
+    def _outputs(self, z: FloatArray, shifts: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the damped objective and the limits, and their slopes."""
+        values, slopes = self._model(z[None])[0] + shifts, self._model.jacobian(z)
+        values[0] += self._damping * z @ z / 2
+        slopes[0] += self._damping * z
+        return values, slopes
 
-    def room_slopes(w: FloatArray) -> FloatArray:
-        z = w[:-1] @ to_z
-        slopes = np.vstack([model.jacobian(z)[columns] * factors[:, None], 2 * z / reach**2])
-        return np.column_stack([-slopes @ to_z.T, np.append(np.ones(len(columns)), 0.0)])
+    def solve(self, shifts: FloatArray, fixed: FloatArray | None = None) -> FloatArray:
+        """Return the solution. The coordinates of the point `fixed` that are not NaN are held."""
+        lower, upper, to_z = self._region.walls(fixed)
+        start = np.clip(0.0, lower, upper)
+        reach = self._region.reach + np.linalg.norm(start @ to_z)
+        if len(start) > MAX_FULL_DIM and len(shifts) == 1:  # The variables act one by one.
+            bends = np.maximum(self._model.hessian(np.ones(1)).diagonal() + self._damping, 1e-300)
+            return (-self._model.jacobian(start)[0] / bends).clip(lower, upper).clip(-1, 1)
 
-    start = np.zeros(region.dim + 1)
-    if nearest_to is not None:
-        start[:-1] = np.linalg.solve(to_z.T, nearest_to)
-    start[:-1] = np.clip(start[:-1], lower, upper)
-    reach = region.reach + (0.0 if fixed is None else np.linalg.norm(start[:-1] @ to_z))
-    start[-1] = -room(start)[:-1].min(initial=0.0)
-    large = region.dim > MAX_FULL_DIM
-    settings = {
-        "method": "SLSQP",
-        "constraints": {"type": "ineq", "fun": room, "jac": room_slopes},
-        "options": {"maxiter": 15 if large else 50, "ftol": 1e-7 if nearest_to is None else 1e-12},
-    }
-    if large and not len(columns):  # SLSQP's cost grows as the cube of the variables.
-        settings, lower, upper = {"method": "L-BFGS-B"}, lower.clip(-1.0), upper.clip(max=1.0)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        bounds = Bounds(np.append(lower, 0.0), np.append(upper, np.inf))
-        w = minimize(cost, start, jac=True, bounds=bounds, **settings).x
-    if not (np.isfinite(w).all() and room(w)[-1] > -0.5):
-        w = start
+        def with_ball(w: FloatArray) -> tuple[FloatArray, FloatArray]:
+            values, slopes = self._outputs(z := w @ to_z, shifts)
+            return np.insert(values, 1, z @ z - reach**2), np.insert(slopes, 1, 2 * z, 0) @ to_z.T
 
-    multipliers = np.append(1.0, np.zeros(width - 1))
-    active = room(w)[:-1] < ACTIVE
-    if active.any():
-        free = (w[:-1] > lower + ACTIVE) & (w[:-1] < upper - ACTIVE)
-        normals = room_slopes(w)[:-1, :-1][active][:, free]
-        slope = cost(w)[1][:-1][free]
-        # Every active constraint matters a little, if only because it must hold.
-        prices = np.full(active.sum(), 0.1)
-        if free.any():
-            damped = np.vstack([normals.T, ACTIVE * np.eye(len(prices))])
-            prices += nnls(damped, np.append(slope, 0 * prices), maxiter=100 * len(prices))[0]
-        np.add.at(multipliers, columns[active], prices * factors[active] * scales[0])
-    w[-1] -= room(w)[:-1].min(initial=0.0)
-    return Step(w[:-1] @ to_z, multipliers, cost(w)[0])
+        z = best_step(with_ball, start, lower.clip(-reach), upper.clip(max=reach), len(self._bands))
+        return (z if np.linalg.norm(z @ to_z) < 1.25 * reach else start) @ to_z
+
+    def repair(self, z: FloatArray, shifts: FloatArray) -> FloatArray:
+        """Return a point near z that holds the limits, by one step of Newton's method."""
+        limits, values, below, above, to_z = self._planes(z, shifts)
+        return z + limits.step(values, -np.minimum(below, 1), np.minimum(above, 1)) @ to_z
+
+    def merit(self, z: FloatArray, shifts: FloatArray) -> tuple[float, float]:
+        """Return what ranks solutions: how far one is from the limits, and then its objective."""
+        limits, values, *_ = self._planes(z, shifts)
+        return limits.gaps(values).max(initial=ACTIVE), self._outputs(z, shifts)[0][0]
+
+    def multipliers(self, z: FloatArray) -> FloatArray:
+        """Return the weight of each output in the Lagrangian, at a solution without shifts."""
+        spread = self._model.signal + self._model.scatter
+        limits, values, below, above, to_z = self._planes(z, 0 * spread)
+        active, free = limits.gaps(values) > -ACTIVE, np.minimum(below, above) > ACTIVE
+        # Every active limit matters a little, if only because it must hold.
+        prices = LEAST_PRICE * spread[0] / limits.distances(spread[1:]) * active
+        if active.any() and free.any():
+            slope = to_z[free] @ self._outputs(z, 0 * spread)[1][0]
+            damped = np.vstack([limits.normals[active][:, free].T, ACTIVE * np.eye(active.sum())])
+            goal = np.append(-slope, np.zeros(active.sum()))
+            prices[active] += nnls(damped, goal, maxiter=100 * active.sum())[0]
+        return np.append(1.0, limits.weights(prices))
+
+    def _planes(
+        self, z: FloatArray, shifts: FloatArray
+    ) -> tuple[LinearLimits, FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Return the limits at z, their values, the room to the walls, and the matrix to z."""
+        lower, upper, to_z = self._region.walls(None)
+        (values, slopes), w = self._outputs(z, shifts), np.linalg.solve(to_z.T, z)
+        limits = LinearLimits(slopes[1:] @ to_z.T, self._bands)
+        return limits, values[1:], w - lower, upper - w, to_z

@@ -15,7 +15,7 @@ from herdtune.models.quadratic import MAX_FULL_DIM, Quadratic, count_terms, typi
 from herdtune.strategies.noisy.estimates import Estimate
 from herdtune.strategies.noisy.region import Region, principal_axes
 from herdtune.strategies.noisy.samples import Samples
-from herdtune.strategies.noisy.subproblem import Step, solve
+from herdtune.strategies.noisy.subproblem import Subproblem
 
 #: The share of a round's evaluations that repeat another, to tell noise from misfit.
 REPEAT_SHARE = 0.3
@@ -91,12 +91,13 @@ class Surface:
         equal = np.arange(len(noisy)) >= len(noisy) - run.scorer.n_equalities
         repeats = samples.in_waves(max(allowance // 3, 2))
         margins = self._margins(model, later)
-        offsets, z = np.zeros(len(noisy)), None
+        offsets, z, problem = np.zeros(len(noisy)), np.zeros(region.dim), self._subproblem(model)
         for attempt in range(MAX_CORRECTIONS):
             if allowance < 1:
                 break
             with one_blas_thread():
-                z = self._solve(model, margins + offsets, z if attempt > 1 else None).z
+                shifts = margins + offsets
+                z = problem.repair(z, shifts) if attempt > 1 else problem.solve(shifts)
             point = region.from_z(z[None])[0]
             predicted = model(region.to_z(point[None]))[0] + offsets
             # One evaluation shows whether the exact constraints hold.
@@ -125,16 +126,17 @@ class Surface:
         with one_blas_thread():
             if region.dim > MAX_FULL_DIM or (model := self._fit()) is None:
                 return point
-            margins = self._margins(model, later)
+            margins, problem = self._margins(model, later), self._subproblem(model)
             for axis in region.axes[~space.continuous[region.axes]]:
                 half = (space.upper - space.lower)[axis] / space.free_dimensions[axis].size / 2
                 either = point + np.outer([-half, half], np.arange(space.dim) == axis)
                 outcomes = []
                 for level in np.unique(space.snap(either)[:, axis]):
                     fixed[axis] = level
-                    outcomes.append((self._solve(model, margins, fixed=fixed), level))
-                step, fixed[axis] = min(outcomes, key=lambda outcome: outcome[0].merit)
-                point = region.from_z(step.z[None])[0]
+                    z = problem.solve(margins, fixed)
+                    outcomes.append((problem.merit(z, margins), z, level))
+                _, z, fixed[axis] = min(outcomes, key=lambda outcome: outcome[0])
+                point = region.from_z(z[None])[0]
         return point
 
     def _margins(self, model: Quadratic, later: int) -> FloatArray:
@@ -165,15 +167,9 @@ class Surface:
         model = Quadratic(self.region.to_z(points[inside]), rows[inside])
         return model if np.isfinite(model.signal + model.scatter).all() else None
 
-    def _solve(
-        self,
-        model: Quadratic,
-        shifts: FloatArray,
-        near: FloatArray | None = None,
-        fixed: FloatArray | None = None,
-    ) -> Step:
+    def _subproblem(self, model: Quadratic) -> Subproblem:
         damping = DAMPING * _curvature_error(model, model.scatter[0])
-        return solve(model, self.region, shifts, self.run.scorer.n_equalities, damping, near, fixed)
+        return Subproblem(model, self.region, self.run.scorer.n_equalities, damping)
 
     def _went_wrong(self, batch: Batch) -> bool:
         """Tell whether the centre is worse than the last one by more than noise explains."""
@@ -193,8 +189,9 @@ class Surface:
         return False
 
     def _move(self, model: Quadratic, batch: Batch) -> None:
-        region = self.region
-        z, multipliers, _ = self._solve(model, np.zeros(len(model.signal)))
+        region, problem = self.region, self._subproblem(model)
+        z = problem.solve(np.zeros(len(model.signal)))
+        multipliers = problem.multipliers(z)
         residuals = (batch.rows - model(region.to_z(batch.points))) * multipliers
         scatter = math.hypot(*map(typical_size, residuals.T))
         scatter /= math.sqrt(max(1 - 1 / model.redundancy, 0.1))
