@@ -42,9 +42,9 @@ class Cube:
         self.sizes: FloatArray = np.array([d.size for d in space.free_dimensions], dtype=float)
         #: The ordered coordinates that have steps.
         self.stepped: BoolArray = ~self.unordered & ~space.continuous
-        self._branches = None if space.branches is None else space.branches[:, space.free]
+        branches = None if space.branches is None else space.branches[:, space.free]
         #: The most coordinates that any one candidate uses.
-        self.active_dim = space.dim if self._branches is None else int(self._branches.sum(1).max())
+        self.active_dim = space.dim if branches is None else int(branches.sum(1).max())
         widths = space.upper - space.lower
         bends = widths / np.where(space.lower > 0, space.lower, FROM_ZERO * widths)
         bends[space.lower < 0] = 0.0
@@ -68,7 +68,7 @@ class Cube:
 
     def of_points(self, points: FloatArray) -> FloatArray:
         """Return the positions of the candidates that some points stand for."""
-        return self._mapped(self._on_grids(self.space.to_unit(points)), 0)
+        return self._mapped(self.space.snap_unit(self.space.to_unit(points)), 0)
 
     def positions(self, values: FloatArray) -> FloatArray:
         """Return the positions of candidates. Earlier data may lie between steps, or outside."""
@@ -96,7 +96,7 @@ class Cube:
         `shifts` are added first, in steps of each grid.
         """
         shares = self._mapped(positions.clip(0, 1), 1) + shifts * self.stepped / self.sizes
-        return self._mapped(self._on_grids(shares), 0)
+        return self._mapped(self.space.snap_unit(shares), 0)
 
     def latin_hypercube(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draw positions so that each of `count` slices of every coordinate holds one."""
@@ -107,23 +107,6 @@ class Cube:
         for axis, maps in self._maps.items():
             array[:, axis] = maps[inverse](array[:, axis])
         return array
-
-    def _on_grids(self, shares: FloatArray) -> FloatArray:
-        space, snapped = self.space, shares.clip(0, 1)
-        for axis in np.flatnonzero(~space.continuous):
-            dimension, low, high = space.free_dimensions[axis], space.lower[axis], space.upper[axis]
-            values = dimension.decode(low + snapped[:, axis] * (high - low))
-            snapped[:, axis] = (dimension.encode(values) - low) / (high - low)
-        if self._branches is not None:
-            branch = (snapped[:, 0] * len(self._branches)).astype(int)
-            snapped[~self._branches[branch]] = 0.5
-        for column, selector, index in getattr(space, "conditions", ()):  # see space/nested.py
-            if column in space.free and selector in space.free:
-                axis, chooser = np.searchsorted(space.free, [column, selector])
-                snapped[
-                    space.dimensions[selector].decode(2 * snapped[:, chooser] - 1) != index, axis
-                ] = 0.5
-        return snapped
 
 
 def _stock(dimension: Categorical) -> FloatArray:

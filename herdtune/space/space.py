@@ -143,10 +143,9 @@ class Space:
         shares = shares.clip(0, 1)
         if self.continuous.all():
             return shares
-        snapped = self.snap(points := self.from_unit(shares))
-        return np.where(
-            self.continuous & (snapped == self.clip(points)), shares, self.to_unit(snapped)
-        )
+        values = self.decode(self.clip(self.from_unit(shares)))
+        snapped = np.where(self.continuous, shares, self.to_unit(self.encode(values)))
+        return np.where(np.isnan(values[:, self.free]), 0.5, snapped)
 
     def enumerate(self) -> Iterator[FloatArray]:
         """Yield the values of every candidate of a finite space."""

@@ -12,7 +12,7 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.engine.batch import Batch
 from herdtune.engine.run import Run
-from herdtune.space.dimensions import Categorical
+from herdtune.space.cube import Cube
 from herdtune.strategies.local.frame import Frame, RowsWidened
 from herdtune.strategies.local.precision import Noise
 from herdtune.strategies.local.sqp import Sqp
@@ -46,28 +46,19 @@ class _Relaxed(Frame):
 
     def __init__(self, run: Run, start: Batch, free: BoolArray) -> None:
         super().__init__(run, start, free=free)
-        #: For each list, its places in the box and their numbers, which are mapped onto the box.
-        self._tables = {}
-        for axis, dimension in enumerate(run.space.free_dimensions):
-            if free[axis] and isinstance(dimension, Categorical):
-                places = np.sort(dimension.encode(dimension.levels()))
-                numbers = np.sort(np.array(dimension.choices, dtype=float))
-                self._tables[axis] = places, np.interp(numbers, numbers[[0, -1]], places[[0, -1]])
-        ends = run.space.snap(np.array([run.space.lower, run.space.upper]))
+        self._cube = Cube(run.space, stock=True)
+        ends = self._from_box(np.array([run.space.lower, run.space.upper]))
         self._lower, self._upper = ends[:, self._free]
         self._slopes = np.zeros((self.dim, start.rows.shape[1]))
-        self.origin = start._replace(points=self._from_box(run.space.snap(start.points)))
+        self.origin = start._replace(points=self._from_box(start.points))
 
     def to_box(self, points: FloatArray) -> FloatArray:
         """Return the points of the box that these stand for."""
-        points = points.copy()
-        for axis, (places, numbers) in self._tables.items():
-            points[:, axis] = np.interp(points[:, axis], numbers, places)
-        return points
+        return self._cube.points(self.run.space.to_unit(points))
 
     def snapped(self, points: FloatArray) -> FloatArray:
         """Return the nearest points of the grids."""
-        return self._from_box(self.run.space.snap(self.to_box(points)))
+        return self._from_box(self.to_box(points))
 
     def differences(
         self, at: Batch, axes: IntArray, steps: FloatArray, tangents: Tangents
@@ -82,9 +73,7 @@ class _Relaxed(Frame):
         return slopes, made
 
     def _from_box(self, points: FloatArray) -> FloatArray:
-        for axis, (places, numbers) in self._tables.items():
-            points[:, axis] = np.interp(points[:, axis], places, numbers)
-        return points
+        return self.run.space.from_unit(self._cube.of_points(points))
 
     def _evaluate(self, at: Batch, points: FloatArray) -> Batch:
         points[:, self._free] = points[:, self._free].clip(self._lower, self._upper)
