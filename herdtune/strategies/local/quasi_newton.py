@@ -10,12 +10,11 @@ from herdtune.engine.batch import Batch
 from herdtune.strategies.local import curvature
 from herdtune.strategies.local.differences import Lengths, Stencil, differentiate, plan_stencil
 from herdtune.strategies.local.frame import EPS, Frame
-from herdtune.strategies.local.line_search import LADDER, search_line
+from herdtune.strategies.local.line_search import search_line
 from herdtune.strategies.local.precision import Noise
 
 #: The curvature with which a patient descent starts, over that of its first step.
-#: With workers for a whole ladder of lengths, a step that is far too long costs less.
-PATIENT_CURVATURE, LADDER_CURVATURE = 3e-4, 3e-5
+PATIENT_CURVATURE = 3e-4
 #: A descent ends after so many line searches in a row have met undefined ground.
 UNDEFINED_LIMIT = 6
 #: After an iteration without gain, the noise is taken to be this many times larger. A descent
@@ -24,10 +23,10 @@ EXACT_INFLATION, EXACT_FAILURES = 1e3, 3
 NOISY_INFLATION, NOISY_FAILURES = 3.0, 4
 #: A change is trusted if it is this many rounding errors, or standard deviations of noise.
 EXACT_SIGNAL, NOISY_SIGNAL = 4.0, 2.0
-#: With noise: the first and the longest difference step, over the root of the relative noise.
-FIRST_STEP, LONGEST_STEP = 1.0, 10.0
-#: Differences are always central from this relative noise on, with steps suited to more noise.
-CENTRAL_FROM, CENTRAL_INFLATION = 1e-5, 3.0
+#: With noise, the longest difference step over the root of the relative noise.
+LONGEST_STEP = 10.0
+#: Differences are always central from this relative noise on.
+CENTRAL_FROM = 1e-5
 
 
 class QuasiNewton:
@@ -41,9 +40,7 @@ class QuasiNewton:
         self, frame: Frame, start: Batch, reach: float, noise: Noise, patient: bool
     ) -> None:
         self._frame, self.at, self._reach, self._noise = frame, start, reach, noise
-        has_ladder = min(frame.run.concurrency or 0, frame.dim + 2) >= len(LADDER)
-        flattest = LADDER_CURVATURE if has_ladder else PATIENT_CURVATURE
-        self._flatness = flattest if patient else 1.0
+        self._flatness = PATIENT_CURVATURE if patient else 1.0
         self._hessian: FloatArray | None = None
         self._gradient = np.zeros(frame.dim)
         self._move: FloatArray | None = None
@@ -112,10 +109,9 @@ class QuasiNewton:
         if not self._noise.exact:
             relative = min(error / max(abs(self.at.value), error), 1e-2)
             central = central or relative > CENTRAL_FROM
-            noise *= CENTRAL_INFLATION if central else 1.0
             root = math.sqrt(relative) * self._inflation
             if self._hessian is None:
-                step = max(shortest, min(FIRST_STEP * root, 0.1))
+                step = max(shortest, min(root, 0.1))
                 lengths = Lengths(step, step, wall=step)
             else:
                 longest = min(LONGEST_STEP * root, 0.1)

@@ -33,19 +33,18 @@ ENTRY_MARGIN = 1e-2
 ENTRY_PACE = 0.99
 #: The first trust radius over `reach`, and the first curvature over gradient / radius.
 FIRST_RADIUS, FIRST_CURVATURE = 10.0, 0.3
-#: A step is accepted, fair or good if it gains this share of what the model predicts.
-ACCEPTED, FAIR, GOOD = 0.1, 0.25, 0.6
+#: A step is accepted, or good, if it gains this share of what the model predicts.
+ACCEPTED, GOOD = 0.1, 0.6
 #: The least price of violation, over the length of the vector of multipliers.
 PRICE = 3.0
-#: The new radius over the length of a step that is rejected, less than fair, or good.
-SHRINK, EASE, GROW = 0.35, 0.6, 2.5
+#: The new radius over the length of a step that is rejected, or good.
+SHRINK, GROW = 0.35, 2.5
 #: The radii that are tried with one set of derivatives, and the corrections of each step.
 RADII, CORRECTIONS = 6, 3
 #: A correction aims this share of the violation further inside; more if the step had no value.
 OVERSHOOT, BLIND_OVERSHOOT = 0.1, 0.5
 #: A descent ends after so many iterations without a clear gain. A gain takes back half of one.
-#: Outputs with more relative noise than `COARSE` get the second number.
-STALLS, COARSE_STALLS, COARSE = 3, 5, 1e-5
+STALLS = 4
 #: The most iterations: so many, and so many more for each variable.
 ITERATIONS, ITERATIONS_EACH = 100, 10
 
@@ -103,8 +102,7 @@ class Sqp:
         if not self._noise.revise(self.at, self._sizes()):
             self._stalls += 1
         self._central, self._radius = True, max(self._radius, 4 * steps.max())
-        coarse = (errors > COARSE * self._sizes()).any()
-        return self._stalls < (COARSE_STALLS if coarse else STALLS)
+        return self._stalls < STALLS
 
     def finish(self) -> None:
         """Step inside the constraints, if the descent has ended just outside."""
@@ -176,8 +174,6 @@ class Sqp:
                 self._weights = self._planes.weights(solution.multipliers)
             if share > GOOD:
                 self._radius = min(max(self._radius, GROW * length), 1.0)
-            elif share < FAIR:
-                self._radius = EASE * length
             return gain > 2 * merit.noise
         return False
 
