@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
 
+from engineering import PROBLEMS
 from herdtune import Categorical, Integer, Limit, Real, minimize_herd
 
 seeds = pytest.mark.parametrize("rng", range(3))
@@ -53,3 +54,10 @@ def test_grids_do_as_well_as_rounding_up(sizes, rng):
         np.sum, [size] * 6, constraints=stretch, maxfev=1400, target=rounded, rng=rng
     )
     assert result.success and result.fun <= rounded and result.nfev <= 200
+
+
+@pytest.mark.parametrize("rng", [0, 10])
+def test_neither_kinks_nor_restarts_hold_up_a_smooth_design(rng, monkeypatch):
+    monkeypatch.setattr("herdtune.strategies.route.WHOLE_EACH", 1)
+    spring = PROBLEMS["spring"]
+    assert spring.solve(maxfev=250, target=spring.f_best * 1.0001, rng=rng).nfev < 125

@@ -31,6 +31,8 @@ PLAIN_WINDOW, CONSTRAINED_WINDOW, STRETCHES = 2, 3, 3
 #: Under constraints it makes way for restarts if a stretch gains less than this share of what all
 #: have, and the budget has room for more than one but fewer than so many descents as long.
 CRAWL, FEW_DESCENTS = 1e-2, 8
+#: It goes on for so many iterations, and while a stretch gains less than this share of the last.
+CRAWL_AFTER, CONVERGING = 12, 0.1
 #: One with no feasible point yet must, in so many iterations, cut its violation to this share.
 INFEASIBLE_WINDOW, INFEASIBLE_PACE = 15, 0.5
 #: A variable this far below its unit may belong to a smaller scale than any that was tried.
@@ -182,10 +184,8 @@ class _Watch:
         budget, values = self._frame.run.budget, self._values
         values.append(here.value)
         spent = budget.nfev - self._begun
-        if (
-            len(values) <= 2 * CONSTRAINED_WINDOW
-            or not spent < budget.horizon < FEW_DESCENTS * spent
-        ):
+        if len(values) <= CRAWL_AFTER or not spent < budget.horizon < FEW_DESCENTS * spent:
             return False
         recent = np.ptp(values[-CONSTRAINED_WINDOW - 1 :])
-        return bool(recent < CRAWL * min(np.ptp(values), abs(here.value)))
+        earlier = np.ptp(values[-2 * CONSTRAINED_WINDOW - 1 : -CONSTRAINED_WINDOW])
+        return bool(CONVERGING * earlier < recent < CRAWL * min(np.ptp(values), abs(here.value)))

@@ -49,7 +49,8 @@ class Bundle:
         inequalities = np.arange(1, len(row) - frame.run.scorer.n_equalities)
         cuts = Cuts(inequalities, row[inequalities], slopes[inequalities])
         lengths = np.linalg.norm(cuts.slopes, axis=1)
-        for there, old in self._earlier:
+        # Far outside the limits, a smooth output can turn as sharply as a kink.
+        for there, old in self._earlier if frame.best.feasible else ():
             move = frame.move_to(there, at.points)[0]
             least = max(LEAST_TURN, TURN_RATE * np.abs(move).max())
             if least > 2:  # No two gradients of like length differ by more.
