@@ -33,8 +33,6 @@ EXACT = Prior(
 NOISY = Prior(
     (0.35, 1.0), (0.01, 2.5), (0.003, 3.0), (0.003, 3.0), (1.0, 1.5), (1e-3, 3.0), (0.01, 2.5)
 )
-#: A noisy front spans the box, so its models need the wide trends that one optimum can do without.
-NOISY_FRONT = EXACT._replace(rough=NOISY.rough, noise=NOISY.noise)
 
 
 class Columns(NamedTuple):
@@ -111,7 +109,7 @@ class OutputModels:
     ) -> None:
         count = columns.n_objectives
         noisy = columns.noisy[key] if key >= 0 else key == FAILURES or columns.noisy[count:].any()
-        prior = self._prior or (EXACT if not noisy else NOISY if count == 1 else NOISY_FRONT)
+        prior = self._prior or (NOISY if noisy else EXACT)
         objective, axes, known = 0 <= key < count, self._axes, np.isfinite(values)
         positions, values = positions[known], values[known]
         if objective and self.derived is not None:
@@ -121,7 +119,10 @@ class OutputModels:
             self._processes[key], adapt = GaussianProcess(axes, prior, PESSIMISM * objective), True
         process = self._processes[key]
         if key == FAILURES or (objective and count > 1):
-            width = FRONT_WIDTH * typical_gap(values)
+            gap = typical_gap(values)
+            if noisy and objective:  # Where many results share a floor, the median gap is noise.
+                gap = float(np.mean(values - values.min())) or gap
+            width = FRONT_WIDTH * gap
             warps = Warp(values.min(keepdims=True), np.array([width])), np.zeros(1)
         else:
             origins = [0.0] if objective else RATIO
