@@ -157,7 +157,8 @@ class Advisor:
         radius = NEAR * trust_radius(cube, self._positions, centre)
         if reach(cube, self._latest[None], centre) <= radius:
             return None
-        return lambda positions: -STRAY * (reach(cube, positions, centre) > 1.001 * radius)
+        far = 1.001 * radius
+        return lambda positions: np.where(reach(cube, positions, centre) > far, -STRAY, 0.0)
 
     def _smoothed(
         self, positions: FloatArray, rows: FloatArray, noisy: BoolArray
