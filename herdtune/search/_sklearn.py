@@ -179,6 +179,27 @@ def fit_and_score(
     return {**outcome, "score_error": next(iter(watched.errors), None)}
 
 
+def stops_itself(booster: Any) -> bool:
+    """Tell whether the early stopping of a histogram booster has ended its last fit."""
+    if not getattr(booster, "do_early_stopping_", False):
+        return False
+    scores = booster.validation_score_ if len(booster.validation_score_) else booster.train_score_
+    return booster._should_stop(list(scores))
+
+
+def cut_back(booster: Any, rounds: int) -> None:
+    """Make a fitted booster of scikit-learn's forget all but its first rounds."""
+    if hasattr(booster, "_predictors"):
+        del booster._predictors[rounds:]
+        kept = dict.fromkeys(["train_score_", "validation_score_"], rounds + 1)
+    else:
+        booster.n_estimators_ = rounds
+        names = ["estimators_", "train_score_", "oob_improvement_", "oob_scores_"]
+        kept = dict.fromkeys(names, rounds)
+    for name in kept.keys() & vars(booster).keys():
+        setattr(booster, name, getattr(booster, name)[: kept[name]])
+
+
 def report_failures(errors: list[str | None], error_score: Any) -> None:
     """Warn once of the fits that failed, or raise if all did. None stands for a success."""
     _warn_or_raise_about_fit_failures([{"fit_error": error} for error in errors], error_score)

@@ -11,8 +11,10 @@ from herdtune.search.trials import Trial
 
 #: The share of the time limit by which work that was expected to fit may overrun it.
 GRACE = 0.05
-#: The time of the refit over that of one fold.
-REFIT_COST = 1.4
+#: The time of the refit over that of one fold, for each of their training rows.
+REFIT_COST = 1.12
+#: The largest share of the time that one candidate's folds may be expected to take.
+CANDIDATE_SHARE = 0.35
 #: The standard errors by which a candidate must trail to be dropped. Time is better spent on a new
 #: candidate than on one that could at best win narrowly.
 MARGIN = 0.8
@@ -20,7 +22,7 @@ MARGIN = 0.8
 
 def seconds_per_fit(trial: Trial) -> float:
     """Return the mean time of a trial's fits, scoring included."""
-    return float(np.mean([fit.fit_time + fit.score_time for fit in trial.fits.values()]))
+    return float(np.mean([fit.seconds for fit in trial.fits.values()]))
 
 
 class DeadlineEvaluator(FoldEvaluator):
@@ -29,12 +31,15 @@ class DeadlineEvaluator(FoldEvaluator):
     The clock steers such a search anyway, so each fit counts as soon as it ends.
     """
 
-    def __init__(self, *args: Any, refit: bool, **options: Any) -> None:
+    def __init__(self, *args: Any, refit: bool, train_share: float, **options: Any) -> None:
         super().__init__(*args, **options)
         self.standings.margin = MARGIN
-        self._refit_cost = REFIT_COST * refit
         #: The seconds that are kept for choosing an ensemble.
         self.reserved = 0.0
+        self._refit_cost = REFIT_COST * refit / train_share
+        self._train_share = train_share
+        #: Set it to have candidates wait after one fold, the same for all, until `promote`.
+        self.comparing = False
 
     @property
     def workers(self) -> int:
@@ -54,19 +59,62 @@ class DeadlineEvaluator(FoldEvaluator):
     @property
     def leaders_refit(self) -> float:
         """The seconds that the refit will take if no candidate beats the leader."""
-        best = self.standings.best
-        return 0.0 if best is None else self._refit_cost * seconds_per_fit(best)
+        if (best := self.standings.best) is None:
+            return 0.0
+        return self._refit_cost * float(np.mean([fit.fit_time for fit in best.fits.values()]))
+
+    @property
+    def longest_fit(self) -> float:
+        """The most seconds a fit with which a new candidate could still be finished."""
+        left, turns = self.seconds_left - GRACE * self.maxtime, self._turns(self.n_splits)
+        longest = left / (turns + self._refit_cost)
+        if not self.comparing:
+            return min(
+                longest, min(left - self.leaders_refit, CANDIDATE_SHARE * self.maxtime) / turns
+            )
+        favourite = self._favourite()
+        return longest if favourite is None else min(longest, left - self._to_finish(favourite))
+
+    def promote(self) -> None:
+        """End the comparison on one fold, and give the best candidate all the others."""
+        self.comparing = False
+        if self.standings.best is None and (favourite := self._favourite()) is not None:
+            self._held.remove(favourite)
+            self._ask(favourite, list(favourite.todo))
 
     def seconds_needed(self, seconds: Any, folds: int) -> Any:
         """Return the time for so many more folds of `seconds` each, and for the refit."""
-        rounds = math.ceil(folds / self.workers)
-        return rounds * seconds + np.maximum(self._refit_cost * seconds, self.leaders_refit)
+        refit = np.maximum(self._refit_cost * seconds, self.leaders_refit)
+        return self._turns(folds) * seconds + refit
+
+    def _turns(self, folds: int) -> int:
+        return math.ceil(folds / self.workers)
+
+    def _to_finish(self, trial: Trial) -> float:
+        fitting = np.mean([fit.fit_time for fit in trial.fits.values()])
+        refit = max(self._refit_cost * float(fitting), self.leaders_refit)
+        return self._turns(len(trial.todo)) * seconds_per_fit(trial) + refit
+
+    def _favourite(self) -> Trial | None:
+        """Return the best of the waiting trials that there is time for, or very nearly."""
+        left = self.seconds_left + GRACE * self.maxtime
+        in_time = [trial for trial in self._held if self._to_finish(trial) <= left]
+        return min(in_time, key=lambda trial: self.goal.rank(trial.fits), default=None)
+
+    def _first_fold(self, number: int) -> int:
+        return -1 if self.comparing else super()._first_fold(number)
+
+    def _growth_seconds(self) -> float:
+        # A booster scores a row in about the time in which it learns from one.
+        return self.longest_fit * max(self._train_share, 0.5)
 
     def _stride(self, trial: Trial) -> int | None:
         stride = super()._stride(trial)
         if not trial.fits:  # Its first fits show whether there is time for the others.
             return min(stride or 0, self.workers)
-        if self.seconds_needed(seconds_per_fit(trial), len(trial.todo)) > self.seconds_left:
+        if self.comparing and stride and self.standings.best is None:
+            return None
+        if self._to_finish(trial) > self.seconds_left:
             return 0 if self._any_complete or stride == 0 else None
         return stride
 

@@ -12,6 +12,9 @@ from herdtune.search.early_stopping import EarlyStopping
 from herdtune.search.families import Family, Params, family_of, params_of
 from herdtune.space.dimensions import Integer
 
+#: The rounds of a booster inside a meta-estimator, where no fit can be stopped early.
+_SEARCHED_ROUNDS = Integer(10, 500, log=True)
+
 
 def default_space(estimator: Any) -> dict[str, Any]:
     """Return the space that `HerdSearchCV` searches if it is given none.
@@ -69,9 +72,12 @@ def known_models(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Family
     for name, part in parts.items():
         if "__" not in name and hasattr(part, "get_params") and not isinstance(part, type):
             for inner, family in known_models(part, f"{prefix}{name}__"):
-                if isinstance(estimator, EarlyStopping):  # It finds the rounds itself.
-                    ranges = {n: entry for n, entry in family.ranges.items() if n != family.rounds}
-                    family = family._replace(ranges=ranges, rounds=None)
+                if family.rounds and not isinstance(estimator, Pipeline):
+                    ranges = {**family.ranges, family.rounds: _SEARCHED_ROUNDS}
+                    if isinstance(estimator, EarlyStopping):  # It finds the rounds itself.
+                        del ranges[family.rounds]
+                        family = family._replace(rounds=None)
+                    family = family._replace(ranges=ranges)
                 yield inner, family
 
 

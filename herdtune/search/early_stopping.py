@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state, get_tags, indexable
@@ -13,7 +14,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from herdtune._checks import as_count, as_flag, as_number
-from herdtune._typing import BoolArray
+from herdtune._typing import BoolArray, IntArray
 from herdtune.search._sklearn import safe_indexing
 from herdtune.search.boosters import Rows, trainer_for
 
@@ -61,6 +62,9 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
     True
     """
 
+    # With metadata routing, the groups of a search come here unasked.
+    __metadata_request__fit = {"groups": True}  # noqa: RUF012
+
     def __init__(
         self,
         estimator: Any,
@@ -76,15 +80,20 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
         self.shuffle = shuffle
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
-        """Fit a copy of the estimator. `params` go to the booster's ``fit`` as they are."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, **params: Any
+    ) -> Self:
+        """Fit a copy of the estimator. `params` go to the booster's ``fit`` as they are.
+
+        With `groups`, which a search passes on by itself, whole groups are held out.
+        """
         model = clone(self.estimator)
         booster = model[-1] if isinstance(model, Pipeline) else model
         trainer, rounds = trainer_for(booster), as_count("rounds", self.rounds)
         if y is None:
             raise ValueError("EarlyStopping requires y to be passed, but the target y is None.")
-        data = indexable(X, y, sample_weight)
-        is_held = self._held_out(np.asarray(y), booster)
+        *data, groups = indexable(X, y, sample_weight, groups)
+        is_held = self._held_out(np.asarray(y), booster, groups)
         train, held = (
             Rows(*(None if part is None else safe_indexing(part, rows) for part in data))
             for rows in (np.flatnonzero(~is_held), np.flatnonzero(is_held))
@@ -98,7 +107,7 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
         self.estimator_ = model
         return self
 
-    def _held_out(self, y: np.ndarray, booster: Any) -> BoolArray:
+    def _held_out(self, y: np.ndarray, booster: Any, groups: Any) -> BoolArray:
         """Tell which rows are held out. Every class keeps a row to train on."""
         share = as_number("validation_fraction", self.validation_fraction)
         if not 0 < share < 1:
@@ -107,9 +116,14 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
         if is_classifier(booster) and y.size == len(y):
             labels, classes = np.unique(y.ravel(), return_inverse=True)
         held = np.zeros(len(y), dtype=bool)
-        if as_flag("shuffle", self.shuffle):
-            seed = booster.random_state if self.random_state is None else self.random_state
-            rng = seed if isinstance(seed, np.random.Generator) else check_random_state(seed)
+        seed = booster.random_state if self.random_state is None else self.random_state
+        rng = seed if isinstance(seed, np.random.Generator) else check_random_state(seed)
+        shuffle = as_flag("shuffle", self.shuffle)
+        if groups is not None:
+            held = _whole_groups(groups, classes, share, rng if shuffle else None)
+        if held.any():
+            return held
+        if shuffle:
             for label in np.unique(classes):
                 rows = rng.permutation(np.flatnonzero(classes == label))
                 held[rows[: _count(share, len(rows))]] = True
@@ -165,6 +179,34 @@ class EarlyStopping(MetaEstimatorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = get_tags(self.estimator)
         return replace(tags, requires_fit=True)
+
+
+def with_groups(model: Any, params: dict[str, Any], groups: Any) -> dict[str, Any]:
+    """Return the arguments of a model's ``fit``, with the groups if it ends in `EarlyStopping`."""
+    if groups is None or get_config()["enable_metadata_routing"]:
+        return params
+    name = "groups"
+    if isinstance(model, Pipeline):
+        name, model = f"{model.steps[-1][0]}__groups", model[-1]
+    return {name: groups, **params} if isinstance(model, EarlyStopping) else params
+
+
+def _whole_groups(groups: Any, classes: IntArray, share: float, rng: Any) -> BoolArray:
+    """Hold out groups, the last ones or at random, but none that has the last rows of a class."""
+    codes = np.unique(np.ravel(groups), return_inverse=True)[1]
+    counts = np.zeros((codes.max() + 1, classes.max() + 1), dtype=int)
+    np.add.at(counts, (codes, classes), 1)
+    order = (
+        list(dict.fromkeys(codes[::-1].tolist())) if rng is None else rng.permutation(len(counts))
+    )
+    kept, held = counts.sum(axis=0), []
+    for group in order:
+        if kept.sum() <= (1 - share) * len(codes):
+            break
+        if (kept > counts[group]).all():
+            kept -= counts[group]
+            held.append(group)
+    return np.isin(codes, held)
 
 
 def _count(share: float, rows: int) -> int:

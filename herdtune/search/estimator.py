@@ -7,7 +7,6 @@ from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils import indexable
 
 from herdtune._keywords import advice, explain_keywords
@@ -20,6 +19,7 @@ from herdtune.search.library import Library
 from herdtune.search.objectives import losses, main_metric, read_objectives
 from herdtune.search.results import Results, select
 from herdtune.search.saving import portable
+from herdtune.search.starts import with_params
 from herdtune.search.summary import Summary, summarize
 from herdtune.search.table import metrics_in
 from herdtune.search.tuning import Tuning
@@ -243,6 +243,7 @@ class HerdSearchCV(SearchBase):
         results = self._keep_results(tuning, reason)
         self._choose(results)
         results.report(self.error_score)
+        results.compare(tuning.given)
         if self.refit:
             self._refit(tuning.job, callbacks)
         if tuning.library is not None:
@@ -287,6 +288,11 @@ class HerdSearchCV(SearchBase):
         self._seconds = tuning.evaluator.budget.elapsed
         errors = ((fit.error for fit in trial.fits.values()) for trial in results.trials)
         self._errors = [next(filter(None, own), None) for own in errors]
+        goal = tuning.goal
+        self._given = {
+            metric: {fold: goal.score(fit.test, metric) for fold, fit in tuning.given.items()}
+            for metric in goal.metrics or ["score"]
+        }
         self.n_fits_ = tuning.evaluator.n_fits
         self.n_splits_ = job.n_splits
         self.scorer_ = named_scorers(job.scorer) or job.scorer
@@ -322,12 +328,11 @@ class HerdSearchCV(SearchBase):
             self.feature_names_in_ = self.ensemble_.feature_names_in_
 
     def _refit(self, job: Job, callbacks: Callbacks) -> None:
-        # The parameters are cloned too, since they may be estimators that belong to the user.
-        best = clone(job.estimator).set_params(**clone(self.best_params_, safe=False))
+        best = with_params(job.estimator, self.best_params_)
         data = (job.X,) if job.y is None else (job.X, job.y)
         with callbacks.refitting(best):
             started = time.perf_counter()
-            best.fit(*data, **job.metadata.fit)
+            best.fit(*data, **job.fit_params(best))
             self.refit_time_ = time.perf_counter() - started
             self.best_estimator_ = best
         if hasattr(best, "feature_names_in_"):

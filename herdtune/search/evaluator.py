@@ -4,7 +4,7 @@ import contextvars
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 
 import numpy as np
@@ -16,6 +16,7 @@ from herdtune.search.constraints import Constraints
 from herdtune.search.fits import Fit, Fitter, Request
 from herdtune.search.goal import Goal
 from herdtune.search.overlap import Overlap
+from herdtune.search.rounds import Rounds
 from herdtune.search.store import FitStore
 from herdtune.search.trials import Standings, Trial
 from herdtune.space.space import Space
@@ -48,7 +49,11 @@ class FoldEvaluator(Evaluator):
         n_splits: int,
         racing: bool,
         target: float | None = None,
+        rounds: Rounds | None = None,
+        exact: Container[bytes] = (),
     ) -> None:
+        #: The rounds that fits may settle, but for the candidates whose keys are `exact`.
+        self.rounds, self._exact = rounds or Rounds(space), exact
         self.constrained, self.n_objectives = bool(constraints.limits), goal.n_objectives
         self.goal, self.n_splits, self.racing, self.fitter = goal, n_splits, racing, fitter
         self.utilisation = fitter.utilisation
@@ -92,6 +97,9 @@ class FoldEvaluator(Evaluator):
         return leader is not None and bool(leader[0].mean() >= self._target)
 
     def admissible(self, values: FloatArray) -> BoolArray | None:
+        if self.rounds and self._store is not None:  # One may be inherited as it has grown.
+            grown = [self._by_values.get(self._settled(row).tobytes()) for row in values]
+            return np.array([t is None for t in grown], dtype=bool) & ~self._overlap.repeats(values)
         if not self._constraints.rules:
             return ~self._overlap.repeats(values) if self._overlap else None
         allowed = [self._constraints.allow(self._space.present(row)) for row in values]
@@ -152,17 +160,32 @@ class FoldEvaluator(Evaluator):
         return [self.trial(row) for row in values]
 
     def _new_trial(self, values: FloatArray) -> Trial:
+        key, values = values.tobytes(), self._settled(values)
         params, number = self._space.present(values), len(self.trials)
-        # If all began on one fold, a race would teach the search to do well on that fold.
-        folds = [(fold + number * self.racing) % self.n_splits for fold in range(self.n_splits)]
+        folds = [(fold + self._first_fold(number)) % self.n_splits for fold in range(self.n_splits)]
         trial = Trial(number, values.copy(), params, self.budget.generation, folds)
         self.trials.append(trial)
-        self._by_values[values.tobytes()], self._open[trial] = trial, None
+        self._by_values[key] = self._by_values[values.tobytes()] = trial
+        self._open[trial] = None
         if self._store is not None and (stored := self._store.claim(values)):
             trial.waiting, trial.allowed = stored, self._constraints.allow(params)
             if self._store.is_inherited(values):
                 self._count_waiting(trial)
+        fresh = not (trial.fits or trial.waiting or key in self._exact)
+        trial.growing = fresh and bool(self.rounds.growing(values))
         return trial
+
+    def _settled(self, values: FloatArray) -> FloatArray:
+        as_it_is = self._store is None or values.tobytes() in self._exact
+        return values if as_it_is else self._store.settled(values)  # type: ignore[union-attr]
+
+    def _first_fold(self, number: int) -> int:
+        # If all began on one fold, the search would learn to do well on that fold.
+        return number * bool(self.racing or self.rounds)
+
+    def _growth_seconds(self) -> float:
+        """Return the time that a booster's first fit may take."""
+        return math.inf
 
     def _decide(self, trial: Trial) -> None:
         """Ask for the next folds of a trial that has none in the queue, or else close it."""
@@ -182,9 +205,14 @@ class FoldEvaluator(Evaluator):
     def _ask(self, trial: Trial, folds: list[int]) -> None:
         trial.asked = folds
         self.queue.extend((trial, fold) for fold in folds)
-        for fold in folds:
+        self._start(trial)
+
+    def _start(self, trial: Trial) -> None:
+        """Start the fits that a trial has asked for; of one that is growing, only the first."""
+        growth = self.rounds.growth(trial.values, self._growth_seconds()) if trial.growing else None
+        for fold in trial.asked[: 1 if growth else None]:
             if fold not in trial.waiting:
-                self.fitter.start(Request(trial.number, trial.params, fold))
+                self.fitter.start(Request(trial.number, trial.params, fold, growth=growth))
 
     def _stride(self, trial: Trial) -> int | None:
         """Return how many more folds a trial gets now. 0 drops it, and None makes it wait."""
@@ -235,16 +263,23 @@ class FoldEvaluator(Evaluator):
 
     def _receive(self, seconds: float) -> None:
         """Store the next fit to end, if one does in so many seconds."""
-        if (reply := self.fitter.wait(seconds)) is None:
+        if (reply := self.fitter.wait(seconds)) is None or reply[0].number < 0:
             return
         request, fit = reply
         trial = self.trials[request.number]
+        if fit.rounds is not None:
+            trial.values = self.rounds.settled(trial.values, fit.rounds)
+            trial.params = self._space.present(trial.values)
+            self._by_values.setdefault(trial.values.tobytes(), trial)
         if self._store is not None:
             self._store.add(trial.values, request.fold, fit)
             self.fitter.pool.release()
         trial.waiting[request.fold] = fit
         if fit.killed and self.fitter.raises:
             raise failure_error(str(fit.failure), str(fit.error))
+        if trial.growing and not self.fitter.pool.closed:
+            trial.growing = False
+            self._start(trial)
 
     def _drop_unstarted(self) -> None:
         """At the time limit, give up the trials on which no work has begun, but not all."""
@@ -254,7 +289,7 @@ class FoldEvaluator(Evaluator):
         cancelled = self.fitter.cancel({trial.number for trial in fresh})
         for trial in fresh:
             requests = [request for request in cancelled if request.number == trial.number]
-            if len(requests) == len(trial.asked):
+            if len(requests) == (1 if trial.growing else len(trial.asked)):
                 self._close(trial)
             else:
                 for request in requests:

@@ -2,19 +2,22 @@
 
 import math
 import time
-from collections.abc import Container
-from dataclasses import dataclass
+import traceback
 from functools import cached_property
 from typing import Any, NamedTuple, Self
-
 import numpy as np
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.utils import get_tags
-
 from herdtune._typing import FloatArray
-from herdtune.engine.concurrency import Utilisation
-from herdtune.search._sklearn import Metadata, NoScore, fit_and_score, safe_split
 from herdtune.search.ensemble import response
+from collections.abc import Container
+from dataclasses import dataclass, replace
+from herdtune.engine.concurrency import Utilisation
+from herdtune.search._sklearn import Metadata, NoScore, fit_and_score, safe_indexing, safe_split
+from herdtune.search.boosters import Rows
+from herdtune.search.early_stopping import with_groups
+from herdtune.search.rounds import Growth, rounds_of
+from herdtune.search.starts import with_params
 from herdtune.workers.pool import Pool
 
 #: The training and test indices of one split.
@@ -56,6 +59,14 @@ class Fit(NamedTuple):
     failure: str | None = None
     #: Only in a search for an ensemble, and only until the trial is closed.
     model: FoldModel | None = None
+    #: The rounds of a booster that this fit has settled for its candidate.
+    rounds: int | None = None
+
+    @property
+    def seconds(self) -> float:
+        """Its whole time."""
+        responding = self.model.seconds * len(self.model.response) if self.model else 0.0
+        return self.fit_time + self.score_time + responding
 
     @property
     def killed(self) -> bool:
@@ -69,11 +80,14 @@ class Fit(NamedTuple):
 
 
 class Request(NamedTuple):
-    """A fit to be made; `number` is the candidate's place in the search."""
+    """A fit to be made; `number` is the candidate's place in the search, or else negative."""
 
     number: int
     params: dict[str, Any]
     fold: int
+    #: Rows that stand in for those of the fold.
+    sample: Fold | None = None
+    growth: Growth | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -103,19 +117,41 @@ class Job:
         """Return the columns of a precomputed kernel that a fold's model takes; else None."""
         return fold[0] if get_tags(self.estimator).input_tags.pairwise else None
 
+    def fit_params(self, model: Any) -> dict[str, Any]:
+        """Return the arguments of a model's ``fit``, for all the rows."""
+        return with_groups(model, self.metadata.fit, self.metadata.split.get("groups"))
+
 
 def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
     """Make one fit."""
-    job, (train, test) = shared[0], shared[1][request.fold]
+    job, fold = shared[0], request.sample or shared[1][request.fold]
+    if request.number >= 0:
+        return _fit(job, fold, request)
+    started = time.perf_counter()
+    try:  # It is no candidate's, so it neither prints, nor warns of a failure, nor raises.
+        return _fit(replace(job, verbose=0, error_score="raise", keeps_models=False), fold, request)
+    except Exception:
+        return Fit(time.perf_counter() - started, 0.0, error=traceback.format_exc())
+
+
+def _fit(job: Job, fold: Fold, request: Request) -> Fit:
+    train, test = fold
+    model, params = with_params(job.estimator, request.params), request.params
+    if request.growth is not None:
+        weights = job.metadata.score.get("sample_weight")
+        held = (p if p is None else safe_indexing(p, test) for p in (job.X, job.y, weights))
+        request.growth.arrange(model, Rows(*held))
+        # They are set once more, for the lines that are printed, but the booster must stay.
+        params = {name: obj for name, obj in params.items() if not hasattr(obj, "get_params")}
     outcome = fit_and_score(
-        clone(job.estimator),
+        model,
         job.X,
         job.y,
         train=train,
         test=test,
-        parameters=request.params,
+        parameters=params,
         scorer=job.scorer,
-        fit_params=job.metadata.fit,
+        fit_params=job.fit_params(model),
         score_params=job.metadata.score,
         error_score=job.error_score,
         return_train_score=job.return_train_score,
@@ -127,6 +163,8 @@ def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
     fit = Fit(outcome["fit_time"], outcome["score_time"], error=outcome["fit_error"])
     if fit.error is not None:
         return fit
+    if request.growth is not None:
+        fit = fit._replace(rounds=rounds_of(model))
     fit = fit._replace(
         test=_plain(outcome["test_scores"]), train=_plain(outcome.get("train_scores"))
     )

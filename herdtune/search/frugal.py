@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,17 +10,25 @@ from scipy.spatial.distance import cdist
 from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
+from herdtune.search.audition import Audition
 from herdtune.search.costs import MEMORY, CostModel
-from herdtune.search.deadline import DeadlineEvaluator, seconds_per_fit
+from herdtune.search.deadline import CANDIDATE_SHARE, DeadlineEvaluator, seconds_per_fit
+from herdtune.search.scout import Scout
 from herdtune.search.shrinkage import Shrinkage
+from herdtune.search.starts import Starts
 from herdtune.search.steering import TuningHerd
 from herdtune.strategies.surrogate.advisor import Advisor
 from herdtune.strategies.surrogate.proposer import PROPOSALS, novel
 
 #: The share of the time for the first sample.
 SAMPLE_SHARE = 0.15
-#: The largest share of the time that one candidate may be expected to take.
-CANDIDATE_SHARE = 0.35
+#: A table is large if the model as given, with all its folds and the refit, takes this share of it.
+LARGE_SHARE = 0.35
+#: On such a table, the shares of the time for comparing candidates on a sample, and for one fit of
+#: the model as given if there is no time for its others; and how many go on from the sample.
+AUDITION_SHARE, GLIMPSE_SHARE, PROMOTED = 0.25, 0.1, 3
+#: A booster is begun only if it may grow for this share of the time of the fit before it.
+WORTH_GROWING = 0.5
 #: Merit is divided by a power of the cost, which falls from this to 0 (Lee et al., 2020).
 COST_POWER = 0.25
 #: Fits that take less than this share of the workers' time all count as equally cheap.
@@ -45,24 +54,31 @@ class FrugalHerd(TuningHerd):
     _evaluator: DeadlineEvaluator
 
     def __init__(
-        self, run: Run, evaluator: DeadlineEvaluator, memory: int, pop_size: int | None
+        self,
+        run: Run,
+        evaluator: DeadlineEvaluator,
+        memory: int,
+        pop_size: int | None,
+        scout: Scout,
     ) -> None:
+        self._scout = scout
         self._workers = run.concurrency or evaluator.workers
         super().__init__(run, evaluator, memory, pop_size)
         evaluator.thrifty = True
         self._costs = CostModel(self._cube)
-        self._shrinkage = shrinkage = Shrinkage.of(run.space)
+        self._shrinkage = shrinkage = None if evaluator.rounds else Shrinkage.of(run.space)
         if shrinkage is not None:
             self._advisor = Advisor(
                 run, self._cube, self._temper, lambda at: shrinkage(at) / SHRINKAGE_SPAN
             )
         #: The seconds that the last batch took to propose, and a recent fit's.
         self._proposing, self._fitting = 0.0, math.inf
+        #: Positions with the seconds that samples lead one to expect of a fit there.
+        self._expected: list[tuple[FloatArray, float]] = []
 
-    def search(self, starts: FloatArray | None, n_initial: int | None) -> None:
+    def search(self, starts: Starts, n_initial: int | None) -> None:
         run, evaluator = self._run, self._evaluator
-        self._submit_starts(starts)
-        self._make_room()
+        self._open_with(starts)
         run.population = self.members()[:2]
         n_initial = n_initial or max(6, self._cube.active_dim + 2, self._workers)
         while True:
@@ -86,6 +102,75 @@ class FrugalHerd(TuningHerd):
             if len(evaluator.trials) > n_initial or not sampling:
                 self.end_generation()
 
+    def _open_with(self, starts: Starts) -> None:
+        """Try the user's candidates, and those of the others that there is time for."""
+        evaluator, forecast = self._evaluator, self._scout.forecast or 0.0
+        untuned, firsts = list(starts.untuned), [*starts.listed, *starts.suggested]
+        needed = evaluator.seconds_needed(forecast, evaluator.n_splits)
+        if needed > LARGE_SHARE * evaluator.maxtime:
+            given = self._positions(untuned)
+            self._expected = [(position, forecast) for position in given]
+            if needed > evaluator.seconds_left and forecast > GLIMPSE_SHARE * evaluator.maxtime:
+                untuned = []
+            if not evaluator.rounds:  # A booster that grows against the clock needs no sample.
+                firsts = self._audition(firsts, given, needed, bool(untuned))
+            evaluator.comparing = evaluator.racing and evaluator.standings.best is None
+        self._submit_starts(Starts(starts.own, untuned).values)
+        self._make_room()
+        for values in firsts:
+            with one_blas_thread():
+                self._learn_costs()
+            if not evaluator.trials or self._has_time_for(values):
+                self._submit_starts(values[None])
+                self._make_room()
+        while evaluator.comparing and evaluator.queue:
+            evaluator.advance()
+        evaluator.promote()
+        self._make_room()
+
+    def _audition(
+        self, firsts: list[FloatArray], given: FloatArray, needed: float, tried: bool
+    ) -> list[FloatArray]:
+        """Return the values of the best candidates on a sample, in place of the `firsts`.
+
+        The model as given, at the position `given`, has `needed` seconds kept for it if it can be
+        finished at all, and is `tried` in any case or not.
+        """
+        evaluator, forecast = self._evaluator, self._scout.forecast or 0.0
+        left, seconds = evaluator.seconds_left, AUDITION_SHARE * evaluator.maxtime
+        if needed <= left and (seconds := min(seconds, left - needed - forecast)) < forecast / 2:
+            return firsts
+        fits = evaluator.seconds_needed(1.0, evaluator.n_splits) + 1  # with one for a rival
+        longest = (left - seconds - tried * forecast) / fits
+        audition = Audition(self._run, self._cube, evaluator, self._scout)
+        audition.hold(self._positions(firsts), given, seconds, max(longest, 1e-6))
+        if not (ranked := audition.ranked()):
+            return firsts
+        self._expected += [(heard.position, heard.seconds) for heard in audition.heard]
+        if (least := (fits - 1) * ranked[0].seconds) > 2 * left:
+            warnings.warn(
+                f"No candidate is quick enough for maxtime={evaluator.maxtime:g}. Scoring one on "
+                f"every fold is expected to take {least:.3g} s. Use fewer rows or fewer folds.",
+                stacklevel=2,
+            )
+        points = self._cube.points(np.array([heard.position for heard in ranked[:PROMOTED]]))
+        return list(self._run.space.decode(points))
+
+    def _positions(self, values: list[FloatArray]) -> FloatArray:
+        return self._cube.positions(np.reshape(values, (-1, len(self._run.space.dimensions))))
+
+    def _has_time_for(self, values: FloatArray) -> bool:
+        """Tell whether one of the first candidates should be begun."""
+        evaluator = self._evaluator
+        if not self._costs.fitted:
+            return True
+        if evaluator.rounds.growing(values):
+            spent = [seconds_per_fit(trial) for trial in evaluator.trials if trial.fits]
+            return evaluator.longest_fit > WORTH_GROWING * (spent or [0.0])[-1]
+        return (
+            math.exp(self._costs.predict(self._positions([values]))[0][0]) < evaluator.longest_fit
+        )
+
     @property
     def _batch(self) -> int:
         suited = round(self._proposing * self._workers / (PROPOSAL_SHARE * self._fitting))
@@ -108,10 +193,19 @@ class FrugalHerd(TuningHerd):
             for trial in self._evaluator.trials[-MEMORY:]
             if trial.fits and not any(fit.broke_off for fit in trial.fits.values())
         ]
-        if trials:
-            seconds = np.array([seconds_per_fit(trial) for trial in trials])
-            self._costs.fit(self._cube.positions(np.array([t.values for t in trials])), seconds)
+        positions = self._positions([trial.values for trial in trials])
+        timed = [*self._expected, *zip(positions, map(seconds_per_fit, trials), strict=True)]
+        if timed:
+            positions, seconds = map(np.array, zip(*timed, strict=True))
+            self._costs.fit(positions, seconds)
             self._fitting = max(seconds[-10:].mean(), 1e-6)
+
+    def _forecast(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the mean and the deviation of log seconds. A booster that grows cannot overrun."""
+        cost, deviation = self._costs.predict(positions)
+        if rounds := self._evaluator.rounds:
+            deviation[rounds.growing(self._run.space.decode(self._cube.points(positions)))] = 0.0
+        return cost, deviation
 
     def _explore(self, n_initial: int) -> FloatArray:
         """Return a position that is far from those tried, and cheap enough for the first sample."""
@@ -119,7 +213,7 @@ class FrugalHerd(TuningHerd):
         pool = novel(run, self._cube, self._cube.latin_hypercube(PROPOSALS, run.rng))
         if not len(pool):
             pool = self._cube.of_points(run.fresh_points(PROPOSALS))
-        cost, deviation = self._costs.predict(pool)
+        cost, deviation = self._forecast(pool)
         tried = np.vstack([self._memory.observed.positions, *self._tickets.values()])
         extremity = ((2 * pool - 1) ** 2).mean(axis=1)
         if not self._costs.fitted:
@@ -138,7 +232,7 @@ class FrugalHerd(TuningHerd):
 
     def _preference(self, positions: FloatArray) -> FloatArray:
         """Return what their costs add to the log merit of some positions."""
-        cost, deviation = self._costs.predict(positions)
+        cost, deviation = self._forecast(positions)
         floor = math.log(NEGLIGIBLE * self._evaluator.maxtime * self._workers)
         thrift = COST_POWER * (1 - self._progress) * np.logaddexp(cost, floor)
         return -thrift - OVERRUN_PENALTY * self._overrun(cost, deviation, CANDIDATE_SHARE)
@@ -157,4 +251,4 @@ class FrugalHerd(TuningHerd):
 
     def _in_time(self, positions: FloatArray) -> FloatArray:
         """Return those of some positions that there is time for."""
-        return positions[self._overrun(*self._costs.predict(positions)) == 0]
+        return positions[self._overrun(*self._forecast(positions)) == 0]

@@ -109,6 +109,14 @@ class Goal:
         """Tell whether a row has a score and meets every limit."""
         return bool(np.isfinite(row[0]) and (row[self.n_objectives :] <= 0).all())
 
+    def rank(self, fits: dict[int, Fit]) -> tuple[bool, float]:
+        """Return a key that sorts candidates with the same folds: the feasible first, by score."""
+        for fit in fits.values():
+            self.learn(fit)
+        row = self.row(self.gains(fits))
+        failed = not np.isfinite(row[0]) or any(fit.error for fit in fits.values())
+        return (True, math.inf) if failed else (not self.is_feasible(row), float(row[0]))
+
     def _objective(self, fit: Fit, name: str) -> float:
         if name not in TIMES:
             return self.score(fit.test, name)

@@ -141,6 +141,20 @@ class Results:
             )
         self._report_violation()
 
+    def compare(self, given: dict[int, Fit]) -> None:
+        """Warn if the estimator as given, which was no candidate, beat the best one."""
+        if not given:
+            return
+        goal, best = self._goal, self.trials[self.best].fits
+        (missed, theirs), (_, ours) = map(goal.rank, [given, {fold: best[fold] for fold in given}])
+        if theirs < ours and not missed:
+            warnings.warn(
+                f"The estimator as given, which lies outside param_distributions, scores "
+                f"{-theirs:.6g} and the best candidate only {-ours:.6g}, on {len(given)} of the "
+                f"{self._n_splits} folds. Keep the estimator, or widen the ranges to hold it.",
+                stacklevel=2,
+            )
+
     def _report_violation(self) -> None:
         misses = [
             f"{metric} is {sign * (floor - excess):.6g}, which is {excess:.3g} "

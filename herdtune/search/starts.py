@@ -2,9 +2,9 @@
 
 import itertools
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -23,12 +23,32 @@ from herdtune.space.space import Space
 _LISTED = 12
 
 
+class Starts(NamedTuple):
+    """The values of the first candidates, by kind, in the order in which they are tried."""
+
+    own: Sequence[FloatArray] = ()
+    #: The estimator as given, if it is a candidate.
+    untuned: Sequence[FloatArray] = ()
+    listed: Sequence[FloatArray] = ()
+    suggested: Sequence[FloatArray] = ()
+
+    @property
+    def values(self) -> FloatArray | None:
+        """All of them, if there are any."""
+        return np.array([*itertools.chain(*self)]) if any(map(len, self)) else None
+
+    @property
+    def exact(self) -> set[bytes]:
+        """The keys of those that the user gave, which are to be fitted just as they are."""
+        return {values.tobytes() for values in (*self.own, *self.untuned, *self.listed)}
+
+
 def read_starts(
     initial_params: Any, space: Space, constraints: Constraints, estimator: Any
-) -> FloatArray | None:
-    """Return the values of the candidates in `initial_params`, if there are any."""
+) -> list[FloatArray]:
+    """Return the values of the candidates in `initial_params`."""
     if initial_params is None:
-        return None
+        return []
     if isinstance(initial_params, list | tuple):
         given = {f"initial_params[{i}]": params for i, params in enumerate(initial_params)}
     else:
@@ -37,7 +57,7 @@ def read_starts(
     for label, values in zip(given, starts, strict=True):
         if not constraints.allow(space.present(values)):
             raise ValueError(f"{label} is {given[label]}, which the constraints do not allow.")
-    return np.array(starts) if starts else None
+    return starts
 
 
 def untuned_values(space: Space, constraints: Constraints, estimator: Any) -> FloatArray | None:
@@ -82,11 +102,17 @@ def listed_values(space: Space, constraints: Constraints, estimator: Any) -> lis
 
 
 def suggested_values(
-    space: Space, constraints: Constraints, estimator: Any, rows: int, timed: bool
+    space: Space,
+    constraints: Constraints,
+    estimator: Any,
+    rows: int,
+    timed: bool,
+    grown: Container[str] = (),
 ) -> list[FloatArray]:
     """Return the values of the known families' first candidates, each family's best first.
 
     A search that is not `timed` gets them only if it searches all that `default_space` would.
+    A booster gets them only if its rounds are among the parameters that are `grown`.
     """
     branches, lists = variables_of(space), []
     for number, steps, model in listed_models(space, estimator):
@@ -96,7 +122,7 @@ def suggested_values(
             if len(searched) < (1 if timed else len(family.ranges)):
                 continue
             firsts = [{prefix + n: v for n, v in first.items()} for first in family.firsts(rows)]
-            if family.rounds in searched:  # They are meant to have as many as they gain from.
+            if f"{prefix}{family.rounds}" in grown:
                 firsts = [first | {f"{prefix}{family.rounds}": 10**9} for first in firsts]
             elif family.rounds:
                 continue

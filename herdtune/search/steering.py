@@ -9,8 +9,9 @@ from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Run, Ticket
 from herdtune.models.process import Prior
 from herdtune.search.evaluator import FoldEvaluator
+from herdtune.search.rounds import GrowingCube
+from herdtune.search.starts import Starts
 from herdtune.search.trials import Trial
-from herdtune.space.cube import Cube
 from herdtune.strategies.surrogate.advisor import Observed, Temper
 from herdtune.strategies.surrogate.herd import GuidedHerd
 
@@ -37,16 +38,16 @@ class TuningHerd(GuidedHerd):
         self, run: Run, evaluator: FoldEvaluator, memory: int, pop_size: int | None
     ) -> None:
         self._evaluator = evaluator
-        super().__init__(run, Cube(run.space), memory, pop_size)
+        super().__init__(run, GrowingCube(run.space, evaluator.rounds), memory, pop_size)
         #: The trial of each candidate that has been collected.
         self._trials: dict[bytes, Trial] = {}
         #: The fits with which a candidate begins.
         self._first_fits = 1 if evaluator.racing else evaluator.n_splits
         evaluator.thrifty = (run.concurrency or 1) <= 2 * evaluator.n_splits
 
-    def search(self, starts: FloatArray | None, n_initial: int | None) -> None:
-        """Search until the run stops. The values `starts` go out with the first sample."""
-        self._submit_starts(starts)
+    def search(self, starts: Starts, n_initial: int | None) -> None:
+        """Search until the run stops. The `starts` go out with the first sample."""
+        self._submit_starts(starts.values)
         self.start(n_initial)
         while True:
             self.step()

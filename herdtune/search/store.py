@@ -1,5 +1,6 @@
 """The fits of a search, as a checkpoint keeps them."""
 
+import json
 import math
 from typing import Any
 
@@ -7,14 +8,27 @@ from herdtune._typing import FloatArray
 from herdtune.checkpoints.journal import Journal
 from herdtune.engine.cache import row_keys
 from herdtune.search.fits import Fit
+from herdtune.search.rounds import Rounds
 
 
 class FitStore:
     """A journal that has been begun, seen as fits by candidate and fold."""
 
-    def __init__(self, journal: Journal, timeout: float | None, needs_train: bool) -> None:
+    def __init__(
+        self, journal: Journal, timeout: float | None, needs_train: bool, rounds: Rounds
+    ) -> None:
         self._journal, self._timeout, self._needs_train = journal, timeout, needs_train
         self._inherited = set(row_keys(journal.inherited()))
+        self._settled = {
+            rounds.settled(values).tobytes(): values
+            for values, _, record, _, stands in (journal.events() if rounds else ())
+            if stands and values is not None and rounds.covers(values)
+            if "rounds" in json.loads(record)
+        }
+
+    def settled(self, values: FloatArray) -> FloatArray:
+        """Return the stored candidate that has grown from this one, or else this one."""
+        return self._settled.get(values.tobytes(), values)
 
     def is_inherited(self, values: FloatArray) -> bool:
         """Tell whether a candidate was stored by a search with other settings."""
@@ -44,8 +58,8 @@ def _record(fit: Fit) -> dict[str, Any]:
         if scores is not None:
             record[part if isinstance(scores, dict) else f"{part}_score"] = scores
     record |= {"fit_time": fit.fit_time, "score_time": fit.score_time}
-    trouble = {"error": fit.error, "failure": fit.failure}
-    return record | {key: text for key, text in trouble.items() if text is not None}
+    notes = {"error": fit.error, "failure": fit.failure, "rounds": fit.rounds}
+    return record | {key: note for key, note in notes.items() if note is not None}
 
 
 def _fit(record: dict[str, Any]) -> Fit:

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from herdtune.search.candidates import last_line, show_params, show_value
 from herdtune.search.diagnosis import on_bounds, without_effect
 from herdtune.search.families import params_of
-from herdtune.search.objectives import TIMES, losses, read_objectives
+from herdtune.search.objectives import TIMES, losses, main_metric, read_objectives
 from herdtune.search.starts import is_untuned
 from herdtune.search.table import Table
 
@@ -125,19 +125,26 @@ def _front(search: Any, table: Table) -> list[str]:
 def _gain(search: Any, table: Table, best: int) -> str:
     own = params_of(search.estimator)
     given = next((i for i, params in enumerate(table.params) if is_untuned(params, own)), None)
-    if given is None:
-        return "Unknown: the estimator as given was not among the candidates."
     if given == best:
         return "None: the estimator as given is the best."
-    gains = table.folds[best] - table.folds[given]
-    if not len(gains := gains[np.isfinite(gains)]):
+    scores = np.full(search.n_splits_, np.nan) if given is None else table.folds[given]
+    if given is None:  # A timed search has scored it all the same.
+        aside = getattr(search, "_given", {})
+        if not (aside := aside and aside[main_metric(search, list(aside))]):
+            return "Unknown: the estimator as given was not among the candidates."
+        scores[list(aside)] = list(aside.values())
+    gains = table.folds[best] - scores
+    if not len(gains := gains[scored := np.isfinite(gains)]):
         return "Unknown: the estimator as given has no score."
     spread = f" ± {gains.std(ddof=1):.2g} (standard deviation by fold)" if len(gains) > 1 else ""
-    feasible = search.cv_results_.get("feasible", [True] * len(table.params))[given]
+    feasible = given is None or search.cv_results_.get("feasible", {given: True})[given]
     caveat = "" if feasible else " but misses a limit"
+    has = f"has {scores.mean():.4g}"
+    if not scored.all():
+        has = f"was scored on only {len(gains)} of {len(scores)} folds"
     return (
-        f"{gains.mean():+.3g}{spread} over the estimator as given, which has "
-        f"{table.means[given]:.4g}{caveat}; better on {(gains > 0).sum()} of {len(gains)} folds."
+        f"{gains.mean():+.3g}{spread} over the estimator as given, which {has}{caveat}; "
+        f"better on {(gains > 0).sum()} of {len(gains)} folds."
     )
 
 

@@ -31,6 +31,8 @@ class Trial:
     waiting: dict[int, Fit] = field(default_factory=dict)
     #: The folds that have been asked for and do not count yet.
     asked: list[int] = field(default_factory=list)
+    #: Whether its first fit, which has not ended yet, is to settle a booster's rounds.
+    growing: bool = False
     #: Whether the search is done with it: it has every fold, or was dropped.
     closed: bool = False
 

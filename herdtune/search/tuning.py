@@ -5,6 +5,7 @@ None of this is kept on the estimator, which stays small and can be pickled at a
 
 import math
 import uuid
+import warnings
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from typing import Any, cast
@@ -15,7 +16,6 @@ from sklearn.model_selection import check_cv
 
 from herdtune._checks import as_count, as_flag, as_generator, as_number
 from herdtune._size import check_batch
-from herdtune._typing import FloatArray
 from herdtune.algorithms.base import Algorithm
 from herdtune.checkpoints.journal import Journal, open_journal
 from herdtune.constraints.ranking import check_handling
@@ -31,13 +31,22 @@ from herdtune.search.constraints import Constraints
 from herdtune.search.deadline import DeadlineEvaluator
 from herdtune.search.distributions import read_space
 from herdtune.search.evaluator import FoldEvaluator
-from herdtune.search.fits import Fitter, Fold, Job
+from herdtune.search.fits import Fit, Fitter, Fold, Job
 from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
 from herdtune.search.library import Library
 from herdtune.search.objectives import read_objectives
 from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
-from herdtune.search.starts import listed_values, read_starts, suggested_values, untuned_values
+from herdtune.search.rounds import Rounds
+from herdtune.search.samples import Samples
+from herdtune.search.scout import Scout
+from herdtune.search.starts import (
+    Starts,
+    listed_values,
+    read_starts,
+    suggested_values,
+    untuned_values,
+)
 from herdtune.search.steering import TuningHerd
 from herdtune.search.store import FitStore
 from herdtune.search.table import described_space
@@ -49,6 +58,11 @@ from herdtune.workers.pool import check_n_jobs
 
 #: The number of candidates that a herd's size suits when time is the only budget.
 USUAL_N_ITER = 50
+#: A booster's rounds are settled by its fits if the other parameters have more candidates than
+#: this. A small grid is to be searched as it is written.
+OTHER_CANDIDATES = 200
+#: From so many rows on, a tenth of them tells candidates apart.
+ONE_SPLIT_ROWS = 100_000
 
 
 class Tuning:
@@ -69,13 +83,17 @@ class Tuning:
         self._limits = Limits(self._n_iter, None, search.maxtime, target, search.patience)
         self._space = read_space(described_space(search), search.estimator)
         self.constraints = Constraints(search.constraints)
-        self._starts = _starts(search, self._space, self.constraints, count_rows(X))
+        self._rounds = _rounds(search, self._space, self.constraints, metadata)
+        self._starts = _starts(search, self._space, self.constraints, count_rows(X), self._rounds)
+        #: The fits of the estimator as given, by fold, if a timed search has it as no candidate.
+        self.given: dict[int, Fit] = {}
+        _check_weights(metadata)
         if self._concurrency:
             check_batch("concurrency", self._concurrency, self._space.dim)
         scorer = search._make_scorer()
         self.goal = _goal(search, scorer, self.constraints)
         self._rng = _generator(search.random_state)
-        self._cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
+        self._cv = _splitter(search, X, y, metadata)
         self._folds = _split(self._cv, X, y, metadata)
         at_once = math.ceil((self._concurrency or 1) / (1 if self._racing else len(self._folds)))
         self._plan = _plan(search, self._space.dim, self._n_iter or USUAL_N_ITER, at_once)
@@ -106,17 +124,23 @@ class Tuning:
         search, job = self._search, self.job
         pool = stack.enter_context(self._fitter.pool)
         journal = None if search.checkpoint is None else self._open_checkpoint(stack)
-        timed = partial(DeadlineEvaluator, refit=bool(search.refit))
+        needs = pool.timeout, self.goal.needs_train, self._rounds
+        store = None if journal is None else FitStore(journal, *needs)
+        rows = np.arange(count_rows(job.X))
+        share = np.mean([len(rows[train]) / len(rows) for train, _ in self._folds])
+        timed = partial(DeadlineEvaluator, refit=bool(search.refit), train_share=float(share))
         self.evaluator = evaluator = (FoldEvaluator if self._n_iter else timed)(
             self._space,
             self.constraints,
             self.goal,
             self._fitter,
-            None if journal is None else FitStore(journal, pool.timeout, self.goal.needs_train),
+            store,
             n_iter=self._n_iter,
             n_splits=job.n_splits,
             racing=self._racing,
             target=search.target,
+            rounds=self._rounds,
+            exact=self._starts.exact,
         )
         total = job.n_candidates and job.n_candidates * job.n_splits
         stack.enter_context(callbacks.searching(total))
@@ -125,7 +149,7 @@ class Tuning:
         if job.keeps_models:
             self.library = Library(job, self._folds, evaluator)
             evaluator.trial_listeners.append(self.library.see)
-        evaluator.trial_listeners.append(self._report)
+        evaluator.trial_listeners += [self._report, watch.see_trial]
         observers: list[Observer] = [StopRequests(evaluator, callbacks)]
         if search.verbose:
             announce(evaluator, job.n_candidates)
@@ -150,11 +174,13 @@ class Tuning:
         """Run the search, and return the reason for which it stopped."""
         evaluator, guided = self.evaluator, type(self._plan.method) is Surrogate and self._space.dim
         try:
+            if isinstance(evaluator, DeadlineEvaluator):
+                self._look_ahead(evaluator)
             if guided:
                 status = self._run.conduct(self._steer)
             else:
                 plan = self._plan.for_front if self.goal.objectives else self._plan
-                status = self._run.conduct(plan, self._starts)
+                status = self._run.conduct(plan, self._starts.values)
         except BaseException:
             with suppress(Exception):  # Nothing may hide what ended the search.
                 evaluator.salvage()
@@ -170,6 +196,13 @@ class Tuning:
             return "maxtime"
         return "n_iter" if status is Status.MAXFEV else status.name.lower()
 
+    def _look_ahead(self, evaluator: DeadlineEvaluator) -> None:
+        """Time the estimator as given, and score it if the space does not hold it."""
+        self._scout = Scout(evaluator, Samples(self.job, self._folds, self._rng))
+        self._scout.time_given()
+        if untuned_values(self._space, Constraints(()), self.job.estimator) is None:
+            self.given = self._scout.score_given()
+
     def _report(self, trial: Trial) -> None:
         if trial.allowed:
             self._reporter.finished(trial.params, trial.fits)
@@ -179,7 +212,7 @@ class Tuning:
         method, pop_size = cast(Surrogate, self._plan.method), self._plan.pop_size
         herd: TuningHerd
         if isinstance(self.evaluator, DeadlineEvaluator):
-            herd = FrugalHerd(run, self.evaluator, method.memory, pop_size)
+            herd = FrugalHerd(run, self.evaluator, method.memory, pop_size, self._scout)
         else:
             herd = TuningHerd(run, self.evaluator, method.memory, pop_size)
         herd.search(self._starts, method.n_initial)
@@ -198,7 +231,7 @@ class Tuning:
         journal.note(metric=metric or (scoring if isinstance(scoring, str) else None))
         journal.note(trade_off=objectives or None)
         steering = [
-            [type(plan.method), search.options or {}, plan.pop_size, self._starts],
+            [type(plan.method), search.options or {}, plan.pop_size, self._starts.values],
             [self._n_iter, self._racing, metric, self.goal.steering, self.goal.error_score],
             [self._handling, self.constraints.limits, self.constraints.rules],
             [self._concurrency, self._fitter.pool.timeout],
@@ -223,18 +256,56 @@ def _budget(search: SearchBase) -> tuple[int | None, bool]:
     return n_iter, as_flag("racing", search.racing)
 
 
+def _is_guided(search: SearchBase) -> bool:
+    return find_method(search.method) in (METHODS["auto"], Surrogate)
+
+
+def _rounds(
+    search: SearchBase, space: Space, constraints: Constraints, metadata: Metadata
+) -> Rounds:
+    """Return the rounds that fits may settle. A constraint or a trade-off may want fewer."""
+    if (
+        not _is_guided(search)
+        or constraints.rules
+        or constraints.limits
+        or search.objectives is not None
+    ):
+        return Rounds(space)
+    return Rounds.of(space, search.estimator, metadata.fit, OTHER_CANDIDATES)
+
+
 def _starts(
-    search: SearchBase, space: Space, constraints: Constraints, rows: int
-) -> FloatArray | None:
+    search: SearchBase, space: Space, constraints: Constraints, rows: int, rounds: Rounds
+) -> Starts:
     """Return the user's candidates and, with the default method, those that it begins with."""
     about = space, constraints, search.estimator
-    starts = read_starts(search.initial_params, *about)
-    if find_method(search.method) not in (METHODS["auto"], Surrogate):
-        return starts
-    found = [starts, untuned_values(*about), *listed_values(*about)]
-    found += suggested_values(*about, rows, timed=search.n_iter is None)
-    present = [values for values in found if values is not None]
-    return np.vstack(present) if present else None
+    own = read_starts(search.initial_params, *about)
+    if not _is_guided(search):
+        return Starts(own)
+    untuned = [] if (values := untuned_values(*about)) is None else [values]
+    suggested = suggested_values(*about, rows, search.n_iter is None, rounds.names)
+    return Starts(own, untuned, listed_values(*about), suggested)
+
+
+def _splitter(search: SearchBase, X: Any, y: Any, metadata: Metadata) -> Any:
+    """Return `cv`, or one split if a timed search of a large table is left every choice."""
+    cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
+    chosen = search.cv, search.param_distributions, search.n_iter, metadata.split.get("groups")
+    if count_rows(X) < ONE_SPLIT_ROWS or any(choice is not None for choice in chosen):
+        return cv
+    return check_cv([next(type(cv)(10, shuffle=True, random_state=0).split(X, y))])
+
+
+def _check_weights(metadata: Metadata) -> None:
+    names = [name for name, weights in metadata.fit.items() if weights is not None]
+    for name in [name for name in names if name.endswith("__sample_weight")][:1]:
+        if "sample_weight" not in metadata.score:
+            warnings.warn(
+                f"{name} weighs the fits but not the scores, so the search favours what is best "
+                "for unweighted rows. To weigh both, enable scikit-learn's metadata routing, and "
+                "request sample_weight for the step and for the scorer.",
+                stacklevel=2,
+            )
 
 
 def _plan(search: SearchBase, dim: int, n_iter: int, at_once: int) -> Plan:

@@ -1,6 +1,7 @@
 """End a search early if one of its folds can be scored for no candidate."""
 
 import math
+import traceback
 import warnings
 from collections import defaultdict
 from typing import Any
@@ -9,10 +10,11 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 
-from herdtune.search._sklearn import safe_indexing
+from herdtune.search._sklearn import count_rows, safe_indexing
 from herdtune.search.candidates import last_line
 from herdtune.search.fits import Fit, Fold, Job
 from herdtune.search.goal import Goal
+from herdtune.search.trials import Trial
 
 #: After so many candidates without a score on a fold, a dummy model is scored on it.
 SUSPECT = 2
@@ -20,6 +22,15 @@ SUSPECT = 2
 CERTAIN = 12
 #: The same for scores that are NaN without an error, and so may have different causes.
 CERTAIN_WITHOUT_ERROR = 20
+#: After so many candidates that were fitted and have no score on any fold, the metric is in doubt.
+FIRST_FEW = 4
+
+
+class _Counter(DummyRegressor):
+    """Predicts no constant, for which a correlation would be undefined."""
+
+    def predict(self, X: Any) -> Any:
+        return (super().predict(X).T + np.arange(count_rows(X))).T
 
 
 class FoldWatch:
@@ -29,6 +40,7 @@ class FoldWatch:
         self._job, self._folds, self._goal = job, folds, goal
         self._scored: set[int] = set()
         self._failures: dict[int, list[str]] = defaultdict(list)
+        self._unscored = 0
 
     def see(self, fold: int, fit: Fit) -> None:
         """Take note of a fit. Raise ValueError if its fold has proved unscorable."""
@@ -46,20 +58,44 @@ class FoldWatch:
         if len(failures) == enough and self._scored and len(set(failures)) == 1:
             raise ValueError(self._message(fold, ", though other folds have scores"))
 
+    def see_trial(self, trial: Trial) -> None:
+        """Take note of a finished trial. Raise ValueError if the metric is defined on no fold."""
+        fits = trial.fits.values()
+        if self._scored or any(fit.error and fit.failure != "scorer" for fit in fits):
+            return
+        self._unscored += 1
+        if self._unscored != FIRST_FEW:
+            return
+        reasons = {last_line(fit.error or "") for fit in fits}
+        if all(self._dummy_failure(fold) in reasons for fold in range(len(self._folds))):
+            smallest = min(len(np.arange(count_rows(self._job.X))[test]) for _, test in self._folds)
+            error = f" The error is: {max(reasons)}" if any(reasons) else ""
+            raise ValueError(
+                f"The metric is defined on no fold: none of {FIRST_FEW} candidates has a finite "
+                f"test score, nor has a dummy model. The smallest fold has {smallest} test "
+                f"row(s). Change cv or scoring.{error}"
+            )
+
     def _fails_a_dummy(self, fold: int) -> bool:
         others = (other for other in range(len(self._folds)) if other != fold)
-        return not self._dummy_scores(fold) and any(map(self._dummy_scores, others))
+        scores = (self._dummy_failure(other) is None for other in others)
+        return self._dummy_failure(fold) is not None and any(scores)
 
-    def _dummy_scores(self, fold: int) -> bool:
+    def _dummy_failure(self, fold: int) -> str | None:
+        """Return the error of a dummy model on a fold; "" for a score that is not finite."""
         job, (train, test) = self._job, self._folds[fold]
-        dummy = DummyClassifier() if is_classifier(job.estimator) else DummyRegressor()
+        guesser = DummyClassifier(strategy="stratified", random_state=0)
+        dummy = guesser if is_classifier(job.estimator) else _Counter()
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 dummy.fit(np.zeros((len(y := safe_indexing(job.y, train)), 1)), y)
                 scores = job.scorer(dummy, safe_indexing(job.X, test), safe_indexing(job.y, test))
-            return math.isfinite(self._goal.score(scores, self._goal.steering))
+            score = scores[self._goal.steering] if isinstance(scores, dict) else scores
+            if isinstance(score, str):  # Of several metrics, one that failed has its traceback.
+                return last_line(score)
+            return None if math.isfinite(score) else ""
         except Exception:  # The scorer is the user's code, and may want more than a dummy has.
-            return False
+            return last_line(traceback.format_exc())
 
     def _message(self, fold: int, evidence: str) -> str:
         failures, causes = self._failures[fold], []

@@ -87,13 +87,11 @@ def _means(search: Any, column: str, failed: BoolArray) -> FloatArray:
         return means
     folds = _fold_scores(search, column)
     finished = folds[np.isfinite(folds).all(axis=1) & ~failed]
-    for row in np.flatnonzero(
-        np.isnan(folds).any(axis=1) & np.isfinite(means) & bool(len(finished))
-    ):
+    for row in np.flatnonzero(np.isnan(folds).any(axis=1) & np.isfinite(means)):
         done = ~np.isnan(folds[row])
         distances = np.abs(finished - folds[row])[:, done].sum(axis=1)
         alike = finished[np.argsort(distances, kind="stable")[:NEIGHBOURS]]
-        means[row] += alike.mean() - alike[:, done].mean()
+        means[row] += alike.mean() - alike[:, done].mean() if len(alike) else np.nan
     return means
 
 
@@ -111,6 +109,10 @@ def scored_candidates(
                 scores.append(score)
     if dropped := len(means) - len(rows):
         remarks.notes.append(f"{dropped} candidates failed or lie outside the space.")
+    if raced := np.sum(np.less(results.get("n_splits_done", []), search.n_splits_)):
+        remarks.notes.append(
+            f"{raced} candidates lack some folds. Their means over all folds are estimates."
+        )
     sign = 1 if column.startswith("mean_test_") else -1  # Of a time, less is better.
     if top is not None:
         count = math.ceil(as_number("top", top, 0, 1) * len(rows))

@@ -113,6 +113,11 @@ class Pool:
         """The number of workers, which on a cluster may change."""
         return self._size if self._backend is None else self._backend.size
 
+    @property
+    def closed(self) -> bool:
+        """Whether it takes no more tasks."""
+        return self._closed
+
     def __enter__(self) -> Self:
         return self
 

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,6 +76,17 @@ def _send_by_value():
     for name in ("cloudpickle", "joblib.externals.cloudpickle"):  # older joblib has its own copy
         with suppress(ImportError):
             importlib.import_module(name).register_pickle_by_value(sys.modules[__name__])
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that only the fits move."""
+    clock = SimpleNamespace(now=0.0, fits=[])
+    fake = SimpleNamespace(monotonic=lambda: clock.now, time=lambda: clock.now)
+    monkeypatch.setattr("herdtune.engine.budget.time", fake)
+    monkeypatch.setattr("sklearn.model_selection._validation.time", fake)
+    monkeypatch.setattr("herdtune.search.frugal.time", SimpleNamespace(perf_counter=fake.time))
+    return clock
 
 
 @pytest.fixture(scope="session")

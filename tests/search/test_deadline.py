@@ -2,7 +2,6 @@
 
 import math
 import threading
-from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -16,16 +15,6 @@ from herdtune.space.space import Space
 
 SPACE = {"trees": Integer(1, 10_000, log=True), "rate": Real(0, 1)}
 X = np.arange(20.0)[:, None]
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    clock = SimpleNamespace(now=0.0, fits=[])
-    fake = SimpleNamespace(monotonic=lambda: clock.now, time=lambda: clock.now)
-    monkeypatch.setattr("herdtune.engine.budget.time", fake)
-    monkeypatch.setattr("sklearn.model_selection._validation.time", fake)
-    monkeypatch.setattr("herdtune.search.frugal.time", SimpleNamespace(perf_counter=fake.time))
-    return clock
 
 
 @pytest.fixture

@@ -40,7 +40,11 @@ def test_every_known_model_lies_in_its_space_and_takes_its_ranges(classes, name)
     space, rules = read_space(default_space(model), model), Constraints(())
     assert untuned_values(space, rules, model) is not None
     corners = space.decode(space.from_unit(np.repeat([[0.0], [1.0]], space.dim, axis=1)))
-    for values in [] if library else [*corners, *suggested_values(space, rules, model, 500, False)]:
+    for values in (
+        []
+        if library
+        else [*corners, *suggested_values(space, rules, model, 500, False, space.names)]
+    ):
         clone(model).set_params(**space.present(values))._validate_params()
 
 
@@ -115,3 +119,8 @@ def test_each_family_is_tried_as_it_was_listed_or_as_near_as_may_be():
     search = HerdSearchCV(Pipeline([("m", LogisticRegression())]), space, n_iter=4, cv=2).fit(X, y)
     tried = [[v for n, v in params.items() if n != "m"] for params in search.cv_results_["params"]]
     assert tried == [[3, 0.2], [9], [2], [4]]
+
+
+def test_weights_that_reach_a_step_but_not_the_scorer_get_a_warning():
+    with pytest.warns(UserWarning, match="ridge__sample_weight weighs the fits but not the scores"):
+        HerdSearchCV(make_pipeline(Ridge()), n_iter=1, cv=2).fit(X, y, ridge__sample_weight=1 + y)

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from sklearn import ensemble
+from sklearn import config_context, ensemble
 from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.datasets import make_classification
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
-from sklearn.pipeline import make_pipeline
+from sklearn.model_selection import GroupKFold
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OrdinalEncoder
+from sklearn.utils.class_weight import compute_sample_weight
 
 from herdtune import HerdSearchCV, Real
 from herdtune.search import EarlyStopping
@@ -118,3 +121,32 @@ def test_bad_input(options, error, message):
         model.fit(X, ["early"] * 190 + ["late"] * 10)
     with pytest.raises(NotFittedError):
         model.predict(X)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_search_with_groups_holds_out_whole_ones(monkeypatch, routing, piped):
+    def trainer(booster, train, held, rounds, params):
+        splits.append((set(train.X[:, 0]), set(held.X[:, 0])))
+        return booster.set_params(max_iter=1).fit(train.X, train.y).n_iter_
+
+    splits, groups = [], np.arange(120) % 30
+    monkeypatch.setattr("herdtune.search.early_stopping.trainer_for", lambda booster: trainer)
+    model, name = EarlyStopping(ensemble.HistGradientBoostingClassifier(random_state=0)), "rounds"
+    if piped:
+        model, name = Pipeline([("last", model)]), "last__rounds"
+    with config_context(enable_metadata_routing=routing):
+        search = HerdSearchCV(model, {name: [3]}, cv=GroupKFold(2), error_score="raise")
+        search.fit(groups[:, None], groups % 2, groups=groups)
+    assert [len(held) for _, held in splits] == [2, 2, 3]
+    assert not any(train & held for train, held in splits)
+
+
+@pytest.mark.parametrize("class_weight", [{0: 1, 1: 9}, "balanced"])
+def test_class_weights_weigh_the_held_out_rows(class_weight):
+    X, y = make_classification(400, 5, weights=[0.9], flip_y=0, class_sep=0.5, random_state=0)
+    booster = ensemble.HistGradientBoostingClassifier(random_state=0)
+    weights = compute_sample_weight(class_weight, y)
+    by_row = EarlyStopping(booster, rounds=3).fit(X, y, sample_weight=weights)
+    by_class = EarlyStopping(booster.set_params(class_weight=class_weight), rounds=3).fit(X, y)
+    assert by_class.n_iter_ == by_row.n_iter_

@@ -100,3 +100,10 @@ def test_displays(rows):
     assert repr(found) == str(found) and "Best            Mean r2 " in found
     assert found.sections["Failures"][0] == "1 of 2 candidates."
     assert "&lt;b&gt;" in found._repr_html_() and "<b>" not in found._repr_html_()
+
+
+def test_a_mean_over_some_folds_is_not_shown_as_the_score_of_the_model_as_given(make, rows):
+    search = make(cv=5, racing=True, n_iter=6, initial_params=[{"a": 0.3}, {"a": 0.35}]).fit(rows)
+    assert search.cv_results_["n_splits_done"][2] < 5
+    [gain] = search.summary().sections["Gain"]
+    assert "which has" not in gain and "was scored on only" in gain

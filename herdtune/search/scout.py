@@ -1,0 +1,87 @@
+"""The fits of a timed search that are no candidate's: on samples, and of the model as given."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from herdtune.search.deadline import DeadlineEvaluator
+from herdtune.search.evaluator import CLOCK_SECONDS
+from herdtune.search.fits import Fit, Fold, Request
+from herdtune.search.samples import Samples
+
+#: The shares of the training rows on which the model as given is timed, and the fewest rows.
+LADDER, LEAST_ROWS = (1 / 256, 1 / 64, 1 / 16, 1 / 4), 100
+#: The shares of the time that a rung of that ladder may take, and the model as given if it is no
+#: candidate.
+RUNG_SHARE, GIVEN_SHARE = 0.04, 0.15
+
+
+class Scout:
+    """Makes fits that are in no result, and that end no search if they fail."""
+
+    def __init__(self, evaluator: DeadlineEvaluator, samples: Samples) -> None:
+        self._evaluator, self.samples = evaluator, samples
+        #: The seconds of a fit of the model as given by its rows; the last is a forecast.
+        self._seconds: dict[int, float] = {}
+        self._asked = 0
+
+    @property
+    def forecast(self) -> float | None:
+        """The seconds of a full fit of the model as given, if they are known."""
+        return self._seconds.get(self.samples.size)
+
+    def time_given(self) -> None:
+        """Time the model as given on ever larger samples, if the table is large enough."""
+        full, seconds = self.samples.size, self._seconds
+        sizes = [round(share * full) for share in LADDER if share * full >= LEAST_ROWS]
+        allowance = RUNG_SHARE * self._evaluator.maxtime
+        for size in sizes if len(sizes) > 1 else ():
+            # One rung cannot tell the overhead from the work, so a second is worth more time.
+            if seconds and self._extrapolate(size) > allowance * (1 if len(seconds) > 1 else 4):
+                break
+            [fit] = self.fit([{}], self.samples.fold(size))
+            if fit is not None and not fit.broke_off:
+                seconds[size] = max(fit.seconds, 1e-6)
+        if seconds:
+            seconds[full] = self._extrapolate(full)
+
+    def size_for(self, share: float) -> tuple[int, float]:
+        """Return the rows on which a fit takes about a share of its full time, and that share."""
+        sizes, seconds = np.log(list(self._seconds)), np.log(list(self._seconds.values()))
+        shares = np.maximum.accumulate(seconds) - seconds.max()
+        size = min(np.interp(math.log(share), shares, sizes), sizes[-1] - math.log(2))
+        return round(math.exp(size)), math.exp(np.interp(size, sizes, shares))
+
+    def score_given(self) -> dict[int, Fit]:
+        """Return fits of the model as given, on as many folds as its share of the time allows."""
+        evaluator, fits = self._evaluator, dict[int, Fit]()
+        left, seconds = GIVEN_SHARE * evaluator.maxtime, self.forecast or 0.0
+        for fold in reversed(range(evaluator.n_splits)):
+            if seconds > left or (fit := self.fit([{}], fold=fold)[0]) is None or fit.error:
+                break
+            fits[fold], seconds = fit, fit.seconds
+            left -= seconds
+        return fits
+
+    def fit(
+        self, candidates: list[dict[str, Any]], rows: Fold | None = None, fold: int = 0
+    ) -> list[Fit | None]:
+        """Fit candidates on some rows, or else on a fold. None is a fit that outlasts the time."""
+        evaluator, fits = self._evaluator, dict[int, Fit]()
+        numbers = range(-self._asked - len(candidates), -self._asked)
+        self._asked += len(candidates)
+        for number, params in zip(numbers, candidates, strict=True):
+            evaluator.fitter.start(Request(number, params, fold, rows))
+        while not all(map(fits.__contains__, numbers)) and evaluator.seconds_left > 0:
+            if (reply := evaluator.fitter.wait(CLOCK_SECONDS)) is not None:
+                fits[reply[0].number] = reply[1]
+        evaluator.fitter.cancel(numbers)
+        return [fits.get(number) for number in numbers]
+
+    def _extrapolate(self, size: int) -> float:
+        """Go on from the last two rungs by a power, or by a line if overhead bends them down."""
+        (small, before), (large, last) = [(0, 0.0), *self._seconds.items()][-2:]
+        if not small or last / before <= large / small:
+            return last + max(last - before, last / 10) * (size - large) / (large - small)
+        return last * (size / large) ** min(math.log(last / before, large / small), 3)
