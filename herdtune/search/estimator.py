@@ -96,7 +96,8 @@ class HerdSearchCV(SearchBase):
         that are feasible and have a score on every fold. With `objectives` it chooses on the
         front: True takes the best in the first metric, and a name the best in that metric or time.
     cv : int, splitter or iterable, optional
-        As in scikit-learn. It is split once, so that all candidates see the same folds.
+        As in scikit-learn. It is split once, so that all candidates see the same folds. A timed
+        search of 100,000 rows or more, without ranges or groups, by default holds out a tenth.
     verbose : int, default 0
         1 shows a progress bar; 2 and above print a line for each fit and each generation.
     pre_dispatch : int or str, default "2*n_jobs"

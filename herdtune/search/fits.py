@@ -3,19 +3,21 @@
 import math
 import time
 import traceback
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
+
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils import get_tags
+
 from herdtune._typing import FloatArray
-from herdtune.search.ensemble import response
-from collections.abc import Container
-from dataclasses import dataclass, replace
 from herdtune.engine.concurrency import Utilisation
 from herdtune.search._sklearn import Metadata, NoScore, fit_and_score, safe_indexing, safe_split
 from herdtune.search.boosters import Rows
 from herdtune.search.early_stopping import with_groups
+from herdtune.search.ensemble import response
 from herdtune.search.rounds import Growth, rounds_of
 from herdtune.search.starts import with_params
 from herdtune.workers.pool import Pool
