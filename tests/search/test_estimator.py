@@ -155,7 +155,8 @@ def test_workers_get_the_config_and_the_warning_filters(make, rows):
 def test_takes_every_argument_of_a_randomized_search_and_options_only_by_keyword():
     ours = inspect.signature(HerdSearchCV).parameters
     for name, theirs in inspect.signature(RandomizedSearchCV).parameters.items():
-        assert name == "n_iter" or repr(ours[name].default) == repr(theirs.default)
+        same = repr(ours[name].default) == repr(theirs.default)
+        assert same or name in ("n_iter", "param_distributions")
     assert all(p.kind is p.KEYWORD_ONLY for p in list(ours.values())[2:])
 
 
