@@ -9,6 +9,8 @@ from herdtune._typing import BoolArray, FloatArray
 
 #: The most numbers that are kept, unless that leaves fewer vectors than so many for each variable.
 MOST_NUMBERS, FEWEST_EACH = 2_000_000, 4
+#: Error bars serve for a point that lies within so many of them of where they were measured.
+REACH = 2.0
 
 
 class ErrorBars(NamedTuple):
@@ -27,7 +29,7 @@ class ErrorBars(NamedTuple):
     #: A sum of squares above this lies far from the least, by the slopes.
     converged_below: float
 
-    def hold_at(self, values: FloatArray, total: float, errors: float) -> bool:
+    def hold_at(self, values: FloatArray, total: float, errors: float = REACH) -> bool:
         """Tell whether a candidate with a `total` of squares is within so many standard errors."""
         reach = self.slack + errors * np.sqrt(total * self.spread.diagonal())
         near = (np.abs(values - self.values) <= reach) | self.undetermined

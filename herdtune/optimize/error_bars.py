@@ -9,9 +9,6 @@ from herdtune._typing import BoolArray
 from herdtune.engine.run import Run
 from herdtune.space.measured import column_labels
 
-#: Error bars serve for a point that lies within so many of them of where they were measured.
-REACH = 2.0
-
 
 def add_error_bars(result: OptimizeResult, run: Run) -> None:
     """Set ``x_stderr`` and ``x_cov``, and add to the message what they cannot say."""
@@ -32,7 +29,7 @@ def add_error_bars(result: OptimizeResult, run: Run) -> None:
             names = [str(labels[c]) if named else f"x[{c}]" for c in np.flatnonzero(columns)]
             remarks.append(sentence.format(", ".join(names)))
 
-    if bars is not None and bars.hold_at(best.values, best.value, REACH):
+    if bars is not None and bars.hold_at(best.values, best.value):
         covariance = best.value * bars.spread
         stepped = unknown & (sizes < math.inf)
         undetermined = bars.undetermined & ~bars.at_bound

@@ -213,6 +213,16 @@ def test_an_equality_gives_the_errors_of_the_model_with_one_parameter_less():
     assert result.x_stderr == pytest.approx(np.sqrt(peer.diagonal())[[0, 1, 0]], rel=0.02)
 
 
+def test_an_equality_may_leave_only_a_whole_number_free():
+    result = fit(
+        lambda x: misfit([x[0], 0.9, x[1]]),
+        [Integer(0, 9), (-5, 5)],
+        constraints=LinearConstraint([1, 1], 4.5, 4.5),
+        maxfev=10,
+    )
+    assert result.x == pytest.approx([4, 0.5])
+
+
 def test_a_limit_on_another_output_holds():
     def fun(x):
         return {"gap": misfit(x), "floor": x[2]}

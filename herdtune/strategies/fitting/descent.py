@@ -97,9 +97,9 @@ class Descent:
         while self.radius > LEAST_RADIUS:
             with one_blas_thread():
                 frame = self._frame()
-                if not len(frame.axes):
-                    return False
-                model, axes = self._model(frame)
+                if len(normals := frame.normals()) == len(frame.axes):
+                    return False  # Nothing is left that could move.
+                model, axes = self._model(frame, normals)
                 if model is not None:
                     move = self._best_move(frame, model, self.radius)
                     gain = self._merit.gain(self.centre, frame, model, move)
@@ -148,10 +148,9 @@ class Descent:
         axes = np.flatnonzero(self._movable & fine)
         return Frame(self._run, self._cube, self._at, axes, self._units)
 
-    def _model(self, frame: Frame) -> tuple[ResidualModel | None, list[int]]:
+    def _model(self, frame: Frame, normals: FloatArray) -> tuple[ResidualModel | None, list[int]]:
         """Return a model, unless more points must come first, and the axes that lack some."""
-        dim, normals = len(frame.axes), frame.normals()
-        moves = frame.moves(self._positions)
+        dim, moves = len(frame.axes), frame.moves(self._positions)
         lengths = np.linalg.norm(moves, axis=1)
         aside = np.delete(self._positions != self._at, frame.axes, axis=1).any(axis=1)
         order = np.lexsort((lengths, aside))[: 1 + REMEMBERED * int(self._movable.sum())]

@@ -70,8 +70,11 @@ def measure_errors(run: Run) -> None:
     if run.noisy and run.budget.remaining:  # Its best row is a mean, whose vector is not kept.
         run.evaluate(run.leader().points, repeat=True)
     vector = residuals.of(best.values)
-    if vector is not None and run.budget.remaining >= least_cost(run):
-        residuals.error_bars = _Gauge(run, best.values, best.row, vector)() or residuals.error_bars
+    if vector is None or run.budget.remaining < least_cost(run):
+        return
+    old, new = residuals.error_bars, _Gauge(run, best.values, best.row, vector)()
+    if new and not (new.coarse and old and not old.coarse and old.hold_at(best.values, best.value)):
+        residuals.error_bars = new
 
 
 class _Gauge:

@@ -87,7 +87,7 @@ class Frame:
 
     def normals(self) -> FloatArray:
         """Return an orthonormal basis of the directions that linear equalities forbid."""
-        if self._run.equalities is None:
+        if self._run.equalities is None or not len(self.axes):
             return np.empty((0, len(self.axes)))
         count = self._run.guarded[-self._run.scorer.n_equalities :].sum()
         slopes = self.guards(np.zeros(len(self.axes)))[1][:, -count:]
