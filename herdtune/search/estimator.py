@@ -16,7 +16,7 @@ from herdtune.search._sklearn import Callbacks, SearchBase, fit_context, named_s
 from herdtune.search.fits import Job
 from herdtune.search.keywords import FOREIGN_KEYWORDS
 from herdtune.search.library import Library
-from herdtune.search.objectives import losses, main_metric, read_objectives
+from herdtune.search.objectives import TIMES, losses, main_metric, read_objectives
 from herdtune.search.results import Results, select
 from herdtune.search.saving import portable
 from herdtune.search.starts import with_params
@@ -118,6 +118,9 @@ class HerdSearchCV(SearchBase):
     ensemble_ : estimator
         With `ensemble`, the fitted average that ``predict``, ``predict_proba``,
         ``decision_function`` and ``score`` use, also if `refit` is False.
+    corrected_score_ : float
+        What to expect of the best candidate on new rows: ``best_score_``, less the luck of
+        choosing it, as a bootstrap over the folds estimates it.
     n_fits_ : int
         The number of cross-validation fits, including those taken from a checkpoint.
     stop_reason_ : str
@@ -239,10 +242,10 @@ class HerdSearchCV(SearchBase):
             except BaseException as error:
                 reason = "error" if isinstance(error, Exception) else "interrupted"
                 with suppress(Exception):  # Nothing may hide what ended the search.
-                    self._choose(self._keep_results(tuning, reason))
+                    self._choose(tuning, self._keep_results(tuning, reason))
                 raise
         results = self._keep_results(tuning, reason)
-        self._choose(results)
+        self._choose(tuning, results)
         results.report(self.error_score)
         results.compare(tuning.given)
         if self.refit:
@@ -303,7 +306,7 @@ class HerdSearchCV(SearchBase):
             self.cv_results_ = results.table(self._tabulate, job.return_train_score, constrained)
         return results
 
-    def _choose(self, results: Results) -> None:
+    def _choose(self, tuning: Tuning, results: Results) -> None:
         """Set the ``best_`` attributes in the cases in which scikit-learn's searches do."""
         if not len(results.eligible) or (self.multimetric_ and not self.refit):
             return
@@ -316,6 +319,9 @@ class HerdSearchCV(SearchBase):
                 self.best_index_ = int(choices[losses(table, deciding)[choices].argmin()])
             metric = main_metric(self, metrics_in(table))
             self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
+            by_time = objectives and deciding in TIMES  # Then no lucky score has chosen it.
+            luck = 0.0 if by_time else tuning.luck(results, metric)
+            self.corrected_score_ = self.best_score_ - luck
         elif table.keys() & {"feasible", "n_splits_done", "pareto"}:
             self.best_index_ = int(choices[self._ask_refit(select(table, choices))])
         else:

@@ -3,6 +3,7 @@
 import math
 import time
 import traceback
+import warnings
 from collections.abc import Container
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +11,19 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import is_classifier
+from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.utils import get_tags
 
-from herdtune._typing import FloatArray
+from herdtune._typing import FloatArray, IntArray
 from herdtune.engine.concurrency import Utilisation
-from herdtune.search._sklearn import Metadata, NoScore, fit_and_score, safe_indexing, safe_split
+from herdtune.search._sklearn import (
+    Metadata,
+    NoScore,
+    fit_and_score,
+    safe_indexing,
+    safe_split,
+    take_params,
+)
 from herdtune.search.boosters import Rows
 from herdtune.search.early_stopping import with_groups
 from herdtune.search.ensemble import response
@@ -26,6 +35,8 @@ from herdtune.workers.pool import Pool
 Fold = tuple[Any, Any]
 #: One score, or several by name. None stands for a score that could not be had.
 Scores = float | dict[str, float | None] | None
+#: The parts of the test rows that are scored by themselves, if folds overlap or there is one.
+PARTS = 4
 
 
 def row_numbers(side: Any) -> Any:
@@ -63,12 +74,15 @@ class Fit(NamedTuple):
     model: FoldModel | None = None
     #: The rounds of a booster that this fit has settled for its candidate.
     rounds: int | None = None
+    #: The test scores on each part of the rows, if the job has parts.
+    parts: list[Scores] | None = None
+    #: The seconds that went to `model` and `parts`.
+    extra_time: float = 0.0
 
     @property
     def seconds(self) -> float:
         """Its whole time."""
-        responding = self.model.seconds * len(self.model.response) if self.model else 0.0
-        return self.fit_time + self.score_time + responding
+        return self.fit_time + self.score_time + self.extra_time
 
     @property
     def killed(self) -> bool:
@@ -109,6 +123,8 @@ class Job:
     n_splits: int
     #: Whether a fit hands back its model, for an ensemble.
     keeps_models: bool = False
+    #: The part of each row, if the folds cannot show the luck of the best candidate.
+    parts: IntArray | None = None
 
     @cached_property
     def classes(self) -> Any:
@@ -131,7 +147,8 @@ def run_fit(shared: tuple[Job, list[Fold]], request: Request) -> Fit:
         return _fit(job, fold, request)
     started = time.perf_counter()
     try:  # It is no candidate's, so it neither prints, nor warns of a failure, nor raises.
-        return _fit(replace(job, verbose=0, error_score="raise", keeps_models=False), fold, request)
+        quiet = replace(job, verbose=0, error_score="raise", keeps_models=False, parts=None)
+        return _fit(quiet, fold, request)
     except Exception:
         return Fit(time.perf_counter() - started, 0.0, error=traceback.format_exc())
 
@@ -157,7 +174,7 @@ def _fit(job: Job, fold: Fold, request: Request) -> Fit:
         score_params=job.metadata.score,
         error_score=job.error_score,
         return_train_score=job.return_train_score,
-        return_estimator=job.keeps_models,
+        return_estimator=True,
         verbose=job.verbose,
         split_progress=(request.fold, job.n_splits),
         candidate_progress=job.n_candidates and (request.number, job.n_candidates),
@@ -170,15 +187,39 @@ def _fit(job: Job, fold: Fold, request: Request) -> Fit:
     fit = fit._replace(
         test=_plain(outcome["test_scores"]), train=_plain(outcome.get("train_scores"))
     )
-    error = outcome["score_error"]
-    if job.keeps_models and error is None:
-        X_test, _ = safe_split(outcome["estimator"], job.X, None, test, train)
+    if (error := outcome["score_error"]) is not None:
+        fit = fit._replace(error=error, failure="scorer")
+    return _with_extras(fit, job, outcome["estimator"], fold)
+
+
+def _with_extras(fit: Fit, job: Job, model: Any, fold: Fold) -> Fit:
+    """Add what ``ensemble_`` and ``corrected_score_`` need of a fitted model."""
+    (train, test), started = fold, time.perf_counter()
+    if job.parts is not None and fit.error is None:
+        rows = row_numbers(test)
+        parts = [rows[job.parts[rows] == part] for part in range(PARTS)]
+        fit = fit._replace(parts=[_score_part(job, model, (train, part)) for part in parts])
+    if job.keeps_models and fit.error is None:
+        X_test, _ = safe_split(model, job.X, None, test, train)
         try:
-            fit = fit._replace(model=FoldModel.of(outcome["estimator"], X_test, job.classes))
+            fit = fit._replace(model=FoldModel.of(model, X_test, job.classes))
         except Exception:  # The scorer did without this response, so the candidate stands.
             if job.error_score == "raise":
                 raise
-    return fit if error is None else fit._replace(error=error, failure="scorer")
+    return fit._replace(extra_time=time.perf_counter() - started)
+
+
+def _score_part(job: Job, model: Any, fold: Fold) -> Scores:
+    train, rows = fold
+    try:
+        X, y = safe_split(model, job.X, job.y, rows, train)
+        data, params = (X,) if y is None else (X, y), take_params(job.X, job.metadata.score, rows)
+        with warnings.catch_warnings():  # What a few rows lack is no news to the user.
+            warnings.simplefilter("ignore", UndefinedMetricWarning)
+            warnings.filterwarnings("ignore", module="sklearn.metrics")
+            return _plain(job.scorer(model, *data, **params))
+    except Exception:  # The scorer is the user's, and may need the whole fold.
+        return None
 
 
 def _plain(scores: Any) -> Any:

@@ -8,7 +8,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 
 from herdtune._typing import IntArray
 from herdtune.search.averaging import Judge, choose_votes
@@ -17,6 +16,7 @@ from herdtune.search.ensemble import Ensemble, EnsembleClassifier, EnsembleRegre
 from herdtune.search.evaluator import FoldEvaluator
 from herdtune.search.fits import Fit, Fitter, Fold, FoldModel, Job, Request, row_numbers
 from herdtune.search.results import Results
+from herdtune.search.starts import with_params
 from herdtune.search.trials import Trial
 
 #: The library holds the models of this many fully scored candidates, or as many of dropped ones.
@@ -180,8 +180,7 @@ class Library:
                 models.append(self._model(trial, fold).estimator)
                 columns.append(self._job.columns(self._folds[fold]))
         kind = EnsembleRegressor if self._job.classes is None else EnsembleClassifier
-        given = self._job.estimator
-        members = [clone(given).set_params(**clone(t.params, safe=False)) for t in weights]
+        members = [with_params(self._job.estimator, trial.params) for trial in weights]
         ensemble = kind(members, list(weights.values()))
         report = Report({trials.index(trial): weight for trial, weight in weights.items()})
         if self._chosen:

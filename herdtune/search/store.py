@@ -58,11 +58,12 @@ def _record(fit: Fit) -> dict[str, Any]:
         if scores is not None:
             record[part if isinstance(scores, dict) else f"{part}_score"] = scores
     record |= {"fit_time": fit.fit_time, "score_time": fit.score_time}
-    notes = {"error": fit.error, "failure": fit.failure, "rounds": fit.rounds}
+    notes = {"error": fit.error, "failure": fit.failure, "rounds": fit.rounds, "parts": fit.parts}
     return record | {key: note for key, note in notes.items() if note is not None}
 
 
 def _fit(record: dict[str, Any]) -> Fit:
     test, train = (record.get(part, record.get(f"{part}_score")) for part in ("test", "train"))
     times = record["fit_time"], record["score_time"]
-    return Fit(*times, test, train, record.get("error"), record.get("failure"))
+    notes = {name: record.get(name) for name in ("error", "failure", "parts")}
+    return Fit(*times, test, train, **notes)

@@ -74,6 +74,7 @@ def summarize(search: Any) -> Summary:
         ends = on_bounds(search, table.params[best])
         sections |= {
             "Best": _best(table, best),
+            "Expect": _expect(search, table),
             "Front": _front(search, table),
             "Gain": [_gain(search, table, best)],
             "Ensemble": _ensemble(search, table, best),
@@ -101,6 +102,15 @@ def _best(table: Table, best: int) -> list[str]:
     return [
         f"Mean {table.label} {table.means[best]:.4g}{spread}.{caveat}",
         show_params(table.params[best]),
+    ]
+
+
+def _expect(search: Any, table: Table) -> list[str]:
+    if not np.isfinite(corrected := getattr(search, "corrected_score_", np.nan)):
+        return []
+    return [
+        f"About {corrected:.4g} from the best candidate on new rows: its mean {table.label}, less "
+        f"{search.best_score_ - corrected:.2g} for the luck of being chosen."
     ]
 
 

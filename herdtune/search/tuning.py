@@ -35,8 +35,10 @@ from herdtune.search.fits import Fit, Fitter, Fold, Job
 from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
 from herdtune.search.library import Library
+from herdtune.search.luck import luck_of_best, parts_of_rows
 from herdtune.search.objectives import read_objectives
 from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
+from herdtune.search.results import Results
 from herdtune.search.rounds import Rounds
 from herdtune.search.samples import Samples
 from herdtune.search.scout import Scout
@@ -110,6 +112,7 @@ class Tuning:
             n_splits=len(self._folds),
             keeps_models=as_flag("ensemble", search.ensemble),
         )
+        self.job.parts = parts_of_rows(self.job, self._folds)
         if self.job.keeps_models:
             check_averaging(self.job, self._folds, self.goal)
         self._new_fitter = partial(Fitter, self.job, self._folds, self._n_jobs, search.timeout)
@@ -202,6 +205,10 @@ class Tuning:
         self._scout.time_given()
         if untuned_values(self._space, Constraints(()), self.job.estimator) is None:
             self.given = self._scout.score_given()
+
+    def luck(self, results: Results, metric: str) -> float:
+        """Return by how much the best of the eligible candidates is flattered in a metric."""
+        return luck_of_best([results.trials[i] for i in results.eligible], self._folds, metric)
 
     def _report(self, trial: Trial) -> None:
         if trial.allowed:

@@ -276,3 +276,16 @@ def test_votes_find_a_known_mixture_and_stop_at_the_deadline():
 
     assert choose_votes(loss, 4).tolist() == [2, 1, 0, 1]
     assert choose_votes(loss, 4, deadline=0.0).tolist() == [1, 0, 0, 0]
+
+
+def test_a_grown_booster_serves_with_the_rounds_that_were_scored(tmp_path):
+    lightgbm = pytest.importorskip("lightgbm")
+    model = lightgbm.LGBMRegressor(n_jobs=1, verbose=-1, min_child_samples=5, random_state=0)
+    space = {"n_estimators": Integer(1, 60), "learning_rate": Real(0.2, 0.8)}
+    options = {"n_iter": 4, "cv": 2, "random_state": 0, "checkpoint": tmp_path / "run.db"}
+    search = HerdSearchCV(model, space, ensemble=True, **options).fit(X, y)
+    ensemble = pickle.loads(pickle.dumps(search.ensemble_))
+    rounds = {member.learning_rate: member.n_estimators for member in ensemble.estimators}
+    assert min(rounds.values()) < 60 and len(ensemble.estimators_) > 1
+    assert all(m.booster_.num_trees() == rounds[m.learning_rate] for m in ensemble.estimators_)
+    np.testing.assert_allclose(search.fit(X, y).predict(X_new), ensemble.predict(X_new))
