@@ -19,6 +19,7 @@ from herdtune.optimize.goal import Goal
 from herdtune.optimize.kept import KeptOutputs
 from herdtune.optimize.reading import OutcomeEvaluator
 from herdtune.space.unbounded import Unbounded
+from herdtune.strategies.surrogate.stage import estimated
 
 
 class Report:
@@ -67,6 +68,8 @@ class Report:
 
     def final(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> OptimizeResult:
         """Return what the door returns."""
+        if not run.archive.estimated_at:  # Starts or stored results may have used the whole budget.
+            run = estimated(run)
         result = self.intermediate(run)
         history = run.history.ending_with(*run.state())
         history["fun"] *= self._sign

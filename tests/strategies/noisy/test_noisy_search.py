@@ -198,6 +198,12 @@ def test_an_interrupted_run_has_an_estimate():
     assert np.mean(abs(errors([interrupted(seed) for seed in range(20)])) <= 2) >= 0.9
 
 
+def test_starts_that_use_the_whole_budget_give_no_lucky_draw():
+    starts = 1 + np.random.default_rng(0).uniform(-0.3, 0.3, (30, 3))
+    misses = errors([solve(seed=seed, x0=starts, maxfev=30) for seed in range(5)])
+    assert np.mean(abs(misses) <= 2) >= 0.8
+
+
 def test_a_good_start_is_not_lost():
     results = [solve(None, [(-50, 50)] * 8, seed, x0=np.ones(8), maxfev=60) for seed in range(3)]
     assert np.mean([bowl(result.x) for result in results]) < 0.5  # The noise is 1.
