@@ -116,9 +116,9 @@ def error_bars(entries, seeds, digits):
             with warnings.catch_warnings(action="ignore"):
                 peer = curve_fit(lambda _, *x, model=model: model(*x), None, data, found.x)
             ratios += [*found.x_stderr / np.sqrt(peer[1].diagonal())]
-            covered += [*(abs(found.x - truth) <= 2 * found.x_stderr)]
+            covered += [*(abs(found.x - truth) <= 2 * found.x_stderr)[np.isfinite(found.x_stderr)]]
         near = np.abs(np.subtract(ratios, 1)) <= 0.1
-        rows[model.__name__] = np.isfinite(ratios).mean(), near.mean(), np.mean(covered)
+        rows[model.__name__] = np.isfinite(ratios).mean(), near.mean(), pd.Series(covered).mean()
     table = pd.DataFrame(rows, ["given", "within 10% of curve_fit", "covered"]).T
     table.loc["All"] = table.mean()
     return table
@@ -135,7 +135,7 @@ def cost(count):
         in_model.append(time.process_time() - begun)
         return found
 
-    task = {"bounds": CALIBRATIONS[0][2], "residuals": True, "maxfev": 240, "rng": 0}
+    task = {"bounds": CALIBRATIONS[0][2], "residuals": True, "maxfev": 60, "rng": 0}
     begun = time.process_time()
     minimize_herd(residuals, **task)
     seconds = time.process_time() - begun - sum(in_model)
@@ -143,7 +143,7 @@ def cost(count):
     minimize_herd(residuals, **task)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return 1000 * seconds / 240, peak / 1e6
+    return 1000 * seconds / 60, peak / 1e6
 
 
 def main():
