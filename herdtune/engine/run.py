@@ -257,9 +257,9 @@ class Run:
         """Return up to `count` novel points, each a step, long or short, from one of `points`."""
         return self._sampler.near(points, count)
 
-    def fresh_points(self, count: int) -> FloatArray:
-        """Draw from 1 to `count` novel points at random; end the run if there are none."""
-        if not len(found := self._sampler.draw(count)):
+    def fresh_points(self, count: int, needed: bool = True) -> FloatArray:
+        """Draw up to `count` novel points at random. If `needed`, end the run if there are none."""
+        if not len(found := self._sampler.draw(count)) and needed:
             if self.budget.expired():
                 self._scheduler.stop(Status.MAXTIME)
             proven = self.space.size <= MAX_ENUMERATED or not self.evaluator.has_guards

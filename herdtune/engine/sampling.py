@@ -68,7 +68,9 @@ class Sampler:
         """Return up to `count` novel points; none if there seem to be none."""
         # Mending a point on a grid takes longer than looking at many.
         if self._equalities is not None and self._space.size <= MAX_DRAWS:
-            return self._rng.permutation(self._enumerated())[:count]
+            if not len(found := self._enumerated()) and not self._log.total:
+                self.project(self._space.uniform(PROJECTIONS, self._rng))  # to report a near miss
+            return self._rng.permutation(found)[:count]
         found = self._guarded(count) if self._strict else self._none
         if not len(found):
             found = self._uniform(count, MAX_DRAWS)

@@ -41,7 +41,7 @@ class Tally:
         counts[self.current] += max(nfev - self._since, 0)
         for name in reversed(counts):  # Some that were submitted may never have been made.
             counts[name] -= min(counts[name], counts.total() - nfev)
-        return dict(+counts)
+        return dict(+counts) or {GIVEN: 0}  # SciPy cannot print a result with an empty dict.
 
     def _switch(self, name: str | None) -> None:
         now = self._budget.nfev + self._budget.in_flight

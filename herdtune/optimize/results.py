@@ -95,7 +95,7 @@ class Report:
         if evaluator.has_guards and not nfev and (refused or status == Status.EXHAUSTED):
             message = (
                 "No feasible point was found, and fun was never called: every point failed a guard "
-                "(a linear inequality or a keep_feasible constraint). The least violating one "
+                "(a linear or a keep_feasible constraint). The least violating one "
                 f"misses by {maxcv:.3g}. {message}"
             )
         elif status == Status.RUNNING and not nfev:

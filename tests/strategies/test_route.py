@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import LinearConstraint
 
-from herdtune import Optimizer, minimize_herd, pareto_herd
+from herdtune import Optimizer, Real, minimize_herd, pareto_herd
 from herdtune.strategies.route import Facts, Rest, Route, choose_route
 
 pytestmark = pytest.mark.whole_route
@@ -123,6 +124,12 @@ def test_the_other_doors_report_their_stages():
             optimizer.tell(x, bowl(x))
     optimizer.ask(4)
     assert optimizer.result.stages == {"sample": 4, "model": 4}
+
+
+def test_a_result_without_evaluations_has_its_nearest_miss_and_prints():
+    recipe = {"bounds": [Real(0, 1, step=0.3)] * 3, "constraints": LinearConstraint([1] * 3, 1, 1)}
+    result = minimize_herd(bowl, **recipe, maxfev=20, rng=0)
+    assert result.maxcv == pytest.approx(0.1, abs=1e-5) and "stages" in str(result)
 
 
 def test_slow_evaluations_against_the_clock_get_the_model(monkeypatch):

@@ -128,6 +128,13 @@ class Advisor:
         proposer = Proposer(self._run, self._cube, models, temper.steps and self._valued)
         return proposer(acquisition, self._positions, self._on_front, request)
 
+    def repeats(self, count: int) -> FloatArray:
+        """Draw positions to evaluate again, the more often the better they seem."""
+        known = self._positions[: self._inside.sum()]
+        known = known[np.sort(np.unique(known, axis=0, return_index=True)[1])]
+        odds = 1 / np.arange(1, len(known) + 1)
+        return self._run.rng.choice(known, count, count > len(known), odds / odds.sum())
+
     def report(self, values: FloatArray) -> None:
         """Have the run report the best of the observed candidates, by the models' means.
 

@@ -157,7 +157,9 @@ class GuidedHerd:
         if not usable:
             return pending[:0]
         early = run.budget.nfev <= SPACED_EACH * (self._cube.active_dim + 1)
+        # An equality is met only by points that close in on it.
         spaced = early and (run.noisy or (run.concurrency or 1) > 1)
+        spaced = spaced and not (~run.guarded)[len(run.guarded) - run.scorer.n_equalities :].any()
         request = Request(count, pending, observed.positions if spaced else pending[:0])
         with one_blas_thread():
             return self._advisor.propose(request, self._progress, self._preference)
@@ -167,14 +169,20 @@ class GuidedHerd:
         return 0.0
 
     def _submit(self, positions: FloatArray, count: int) -> None:
-        """Submit the first `count` novel `positions`; random points make up for any shortfall."""
+        """Submit the first `count` novel `positions`.
+
+        Random points make up for any shortfall and, if there are none under noise, repeats.
+        """
         run, cube = self._run, self._cube
         points = cube.points(novel(run, cube, positions)[:count])
+        repeats = bool(run.noisy and self._fitted and self._memory.observed.inside.any())
         if len(points) < count:
-            points = run.novel(np.vstack([points, run.fresh_points(count)]))[:count]
+            points = run.novel(np.vstack([points, run.fresh_points(count, not repeats)]))[:count]
+        if repeats and len(points) < count:
+            points = np.vstack([points, cube.points(self._advisor.repeats(count - len(points)))])
         size = self._ticket_size
         for first in range(0, len(points), size):
-            ticket = run.submit(points[first : first + size])
+            ticket = run.submit(points[first : first + size], repeats)
             self._tickets[ticket] = cube.of_points(ticket.points)
 
     def _make_room(self) -> None:

@@ -204,6 +204,13 @@ def test_starts_that_use_the_whole_budget_give_no_lucky_draw():
     assert np.mean(abs(misses) <= 2) >= 0.8
 
 
+@pytest.mark.whole_route
+def test_a_small_budget_that_exceeds_the_space_goes_on_repeats():
+    results = [solve(bounds=[Integer(0, 2)], seed=seed, maxfev=30) for seed in range(5)]
+    assert all(result.nfev == 30 and result.x == 1 for result in results)
+    assert abs(errors(results)).max() < 3
+
+
 def test_a_good_start_is_not_lost():
     results = [solve(None, [(-50, 50)] * 8, seed, x0=np.ones(8), maxfev=60) for seed in range(3)]
     assert np.mean([bowl(result.x) for result in results]) < 0.5  # The noise is 1.
