@@ -44,12 +44,12 @@ def split(name, rows, seed):
     return parts[::2], parts[1::2], classes
 
 
-def ensemble_runs(seeds):
-    for name, model, seed in itertools.product(NAMES, ["LightGBM", "Extra trees", "SVM"], seeds):
+def ensemble_runs(names, seeds, cv):
+    for name, model, seed in itertools.product(names, ["LightGBM", "Extra trees", "SVM"], seeds):
         data, held, classes = split(name, 500, seed)
         metric = "roc_auc" if model == "SVM" else "neg_log_loss"
         metric = metric if classes else "neg_root_mean_squared_error"
-        options = {"n_iter": 8, "cv": 3, "racing": True, "scoring": metric, "random_state": seed}
+        options = {"n_iter": 8, "cv": cv, "racing": True, "scoring": metric, "random_state": seed}
         space = default_space(estimator := MODELS[model](classes))
         if model == "Extra trees":  # More trees would only take longer.
             del space["n_estimators"]
@@ -94,10 +94,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=["ensemble", "luck"])
     parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--cv", type=int, default=5, help="the folds of an ensemble's search")
+    parser.add_argument("--only", nargs="+", default=NAMES, help="the ensembles' tables")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
     if args.what == "ensemble":
-        runs = pd.DataFrame(map(shown, ensemble_runs(range(args.seeds))))
+        runs = pd.DataFrame(map(shown, ensemble_runs(args.only, range(args.seeds), args.cv)))
         columns = {"loss": ["mean", "max"], "models": "median", "predict": "median"}
         print(runs.groupby("model").agg(columns).round(3))
     else:
