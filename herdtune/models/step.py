@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from herdtune._typing import FloatArray
+from herdtune.models.limits import LinearLimits
 
 #: Gives outputs at a point, and their derivatives shaped (output, coordinate).
 Model = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
@@ -15,6 +16,8 @@ Model = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 PRICE = 100.0
 #: The most iterations of the solver.
 ITERATIONS = 30
+#: The most steps that then bring its answer onto the equalities.
+NEWTON_STEPS = 6
 
 
 def best_step(
@@ -71,4 +74,21 @@ def best_step(
             constraints=[limits] * (len(outputs) > 1),
             options={"maxiter": ITERATIONS, "ftol": 1e-6},
         ).x
-    return point(found) if np.isfinite(found).all() else start
+    if not np.isfinite(found).all():
+        return start
+    return _onto_equalities(model, point(found), low, high, n_equalities)
+
+
+def _onto_equalities(
+    model: Model, x: FloatArray, low: FloatArray, high: FloatArray, n_equalities: int
+) -> FloatArray:
+    """Take Newton's steps while they help. The solver often ends beside a curved equality."""
+    best, least = x, np.inf
+    for _ in range(NEWTON_STEPS if n_equalities else 0):
+        values, slopes = (part[1:] for part in model(x))
+        limits = LinearLimits(slopes * (high > low), np.zeros(n_equalities))
+        if not (gap := limits.gaps(values).max(initial=0.0)) < least:
+            break
+        best, least = x, gap
+        x = (x + limits.step(values, low - x, high - x)).clip(low, high)
+    return best

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
-from herdtune import Optimizer, Real, minimize_herd, pareto_herd
+from herdtune import Limit, Optimizer, Real, minimize_herd, pareto_herd
 from herdtune.strategies.route import Facts, Rest, Route, choose_route
 
 pytestmark = pytest.mark.whole_route
@@ -130,6 +130,19 @@ def test_a_result_without_evaluations_has_its_nearest_miss_and_prints():
     recipe = {"bounds": [Real(0, 1, step=0.3)] * 3, "constraints": LinearConstraint([1] * 3, 1, 1)}
     result = minimize_herd(bowl, **recipe, maxfev=20, rng=0)
     assert result.maxcv == pytest.approx(0.1, abs=1e-5) and "stages" in str(result)
+
+
+@pytest.mark.parametrize("concurrency", [None, 4])
+@pytest.mark.parametrize("rng", [0, 2])
+def test_a_curved_equality_is_met_to_nine_digits_in_tens_of_runs(concurrency, rng):
+    def can(x):
+        return {"metal": 2 * np.pi * x[0] * (x[0] + x[1]), "volume": np.pi * x[0] ** 2 * x[1]}
+
+    settings = {"maximize": True, "maxfev": 40, "concurrency": concurrency, "rng": rng}
+    settings, sheet = {"objective": "volume", **settings}, Limit("metal", 600, 600)
+    result = minimize_herd(can, [(1, 20), (1, 40)], constraints=sheet, **settings)
+    assert result.success  # The best can is as high as it is wide.
+    assert result.fun == pytest.approx(2 * np.pi * (100 / np.pi) ** 1.5, rel=0.01)
 
 
 def test_slow_evaluations_against_the_clock_get_the_model(monkeypatch):

@@ -17,8 +17,8 @@ from herdtune.space.cube import Cube
 from herdtune.strategies.noisy.estimates import with_margins
 from herdtune.strategies.surrogate.acquisition import Acquisition
 from herdtune.strategies.surrogate.dominance import by_dominance
-from herdtune.strategies.surrogate.proposer import Proposer, Request
-from herdtune.strategies.surrogate.steps import reach, trust_radius
+from herdtune.strategies.surrogate.proposer import Proposer, Request, novel
+from herdtune.strategies.surrogate.steps import Steps, reach, trust_radius
 
 #: The standard errors by which a noisy output's mean must be inside its limit.
 SAFETY = 1.5
@@ -30,6 +30,8 @@ WIDENING = 1.5
 FRONT_CROWDING, CROWDING_UNTIL = 0.3, 0.9
 #: What is near the best point, as a share of its trust radius, and the log merit lost beyond.
 NEAR, STRAY = 0.5, 50.0
+#: From this share of a search on, near misses of an equality are mended: one of so many nearest.
+RESTORE, RESTORED = 0.75, 8
 
 
 class Temper(NamedTuple):
@@ -99,6 +101,7 @@ class Advisor:
             order, self._on_front = self.rank(rows, inside)
             violations = run.rescore(rows)[:, VIOLATION]
         self._positions, self._rows, self._inside = positions[order], rows, inside
+        self._order = order
         values = rows[:, : columns.n_objectives]
         good = (violations == 0) & inside & np.isfinite(values).all(axis=1)
         self._feasible = bool(good.any())
@@ -121,12 +124,17 @@ class Advisor:
             temper = temper._replace(doubt=1.0, crowding=FRONT_CROWDING)
         crowding = temper.crowding * max(1 - progress / CROWDING_UNTIL, 1e-3)
         # A larger batch has room for near and far points alike.
-        if temper.returns and self._feasible and len(models.objectives) == 1 and request.size < 3:
+        # Under an equality hardly any point is feasible, so a far one has not failed for that.
+        alone = len(models.objectives) == 1 and not models.n_equalities
+        if temper.returns and self._feasible and alone and request.size < 3:
             preference = self._homeward() or preference
         best, depths = (self._best, self._feasible), DEEP if temper.steps else SHALLOW
         acquisition = Acquisition(models, *best, crowding, temper.doubt, preference, depths)
         proposer = Proposer(self._run, self._cube, models, temper.steps and self._valued)
-        return proposer(acquisition, self._positions, self._on_front, request)
+        picks = proposer(acquisition, self._positions, self._on_front, request)
+        if models.n_equalities and temper.returns and (progress > RESTORE or not self._feasible):
+            return np.vstack([self._restored(), picks])
+        return picks
 
     def repeats(self, count: int) -> FloatArray:
         """Draw positions to evaluate again, the more often the better they seem."""
@@ -157,6 +165,22 @@ class Advisor:
             members = np.flatnonzero((scores[:, VIOLATION] == 0) & self._inside)
             members = members[nondominated(rows[members, :count])]
             run.archive.believe_front(values[members], rows[members])
+
+    def _restored(self) -> FloatArray:
+        """Return a step onto the equalities from the best position that all but meets them."""
+        run, steps = self._run, Steps(self._run, self._cube, self._models)
+        rows = self._rows[self._order]
+        violations = run.rescore(rows)[:, VIOLATION]
+        hopeful = (violations > 0) & (violations < np.inf)
+        hopeful &= (rows[:, None, : len(self._best.T)] < self._best).any(axis=2).all(axis=1)
+        near = np.flatnonzero(hopeful)
+        near = near[violations[near].argsort(kind="stable")[:RESTORED]]
+        for place in near[rows[near, 0].argsort(kind="stable")]:
+            if len(
+                found := novel(run, self._cube, steps.restored(self._positions[place], rows[place]))
+            ):
+                return found
+        return self._positions[:0]
 
     def _homeward(self) -> Callable[[FloatArray], FloatArray] | None:
         """Return a charge on positions far from the best one, if the latest was such a one."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.engine.run import Run
+from herdtune.models.limits import LinearLimits
 from herdtune.models.outputs import OutputModels
 from herdtune.models.process import Means
 from herdtune.models.step import best_step
@@ -19,6 +20,8 @@ SAFE = 2.0
 SHARES = np.array([0.0, 0.1, 0.25, 0.5, 0.75, 1.0])
 #: The step of the differences that give the slopes of guards, and the least margin from one.
 DIFFERENCE, CLEARANCE = 1e-5, 1e-9
+#: The longest step that only restores feasibility, as a share of the cube.
+RESTORING = 1e-3
 
 
 def reach(cube: Cube, positions: FloatArray, centre: FloatArray) -> FloatArray:
@@ -86,6 +89,25 @@ class Steps:
             safe = solve(partial(self._outputs, means, anew, margins), bold)
             found.append(bold + SHARES[:, None] * (safe - bold))
         return np.vstack(found)
+
+    def restored(self, centre: FloatArray, row: FloatArray) -> FloatArray:
+        """Return Newton's step from an evaluated position onto the limits, if that is short.
+
+        It starts from the values in `row`, as measured. A model's own last digits are too uncertain
+        to meet an equality.
+        """
+        means = Means([*self._models.objectives, *self._limits], centre)
+        planes = self._planes(centre)
+        values, slopes = (part[len(self._models.objectives) :] for part in means(centre))
+        for place, (column, process) in enumerate(self._models.limits.items()):
+            if column >= 0 and np.isfinite(row[column]):
+                values[place] = process.scaled(row[column])
+        order, movable = self._order[1:] - 1, self._cube.space.continuous
+        values = np.append(values - self._levels[1:], planes(centre))[order]
+        slopes = np.vstack([slopes, planes.slopes])[order] * movable
+        limits = LinearLimits(slopes, np.zeros(self._equal.sum()))
+        move = limits.step(values, -centre * movable, (1 - centre) * movable, CLEARANCE, 0.1)
+        return (centre + move)[None][: int(np.abs(move).max() < RESTORING)]
 
     def _outputs(
         self, means: Means, planes: _Planes, margins: FloatArray, position: FloatArray
