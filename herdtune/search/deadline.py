@@ -13,8 +13,9 @@ from herdtune.search.trials import Trial
 GRACE = 0.05
 #: The time of the refit over that of one fold, for each of their training rows.
 REFIT_COST = 1.12
-#: The largest share of the time that one candidate's folds may be expected to take.
-CANDIDATE_SHARE = 0.35
+#: The largest share of the time that one candidate's folds may take: if the search proposes it,
+#: and if it is one of the first or a booster that grows.
+CANDIDATE_SHARE, LONGEST_SHARE = 0.35, 0.5
 #: The standard errors by which a candidate must trail to be dropped. Time is better spent on a new
 #: candidate than on one that could at best win narrowly.
 MARGIN = 0.8
@@ -31,13 +32,16 @@ class DeadlineEvaluator(FoldEvaluator):
     The clock steers such a search anyway, so each fit counts as soon as it ends.
     """
 
-    def __init__(self, *args: Any, refit: bool, train_share: float, **options: Any) -> None:
+    def __init__(
+        self, *args: Any, refit: bool, train_share: float, scoring: float, **options: Any
+    ) -> None:
         super().__init__(*args, **options)
         self.standings.margin = MARGIN
         #: The seconds that are kept for choosing an ensemble.
         self.reserved = 0.0
         self._refit_cost = REFIT_COST * refit / train_share
-        self._train_share = train_share
+        #: The rows that a fit predicts, repeats included, for each row that it learns from.
+        self._scoring = scoring
         #: Set it to have candidates wait after one fold, the same for all, until `promote`.
         self.comparing = False
 
@@ -70,7 +74,7 @@ class DeadlineEvaluator(FoldEvaluator):
         longest = left / (turns + self._refit_cost)
         if not self.comparing:
             return min(
-                longest, min(left - self.leaders_refit, CANDIDATE_SHARE * self.maxtime) / turns
+                longest, min(left - self.leaders_refit, LONGEST_SHARE * self.maxtime) / turns
             )
         favourite = self._favourite()
         return longest if favourite is None else min(longest, left - self._to_finish(favourite))
@@ -106,7 +110,7 @@ class DeadlineEvaluator(FoldEvaluator):
 
     def _growth_seconds(self) -> float:
         # A booster scores a row in about the time in which it learns from one.
-        return self.longest_fit * max(self._train_share, 0.5)
+        return self.longest_fit / (1 + self._scoring)
 
     def _stride(self, trial: Trial) -> int | None:
         stride = super()._stride(trial)

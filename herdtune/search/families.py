@@ -31,11 +31,11 @@ def _each(name: str, *values: Any) -> Callable[[int], list[Params]]:
 #: rows; the fewest rows in a leaf; the share of columns; the L2 penalty; whether splits are random.
 _BOOSTED = [
     (1.0, 1.0, 10, 0.5, 1.0, False),
-    (2.0, 1.5, 3, 0.8, 1.0, True),
-    (0.4, 1.5, 5, 0.3, 5.0, False),
     (3.0, 1.0, 3, 0.4, 10.0, False),
-    (0.7, 2.0, 5, 0.5, 5.0, True),
-    (1.0, 1.0, 40, 0.9, 10.0, False),
+    (1.0, 2.0, 5, 0.9, 1.0, True),
+    (0.4, 1.5, 10, 0.35, 5.0, False),
+    (1.0, 1.0, 30, 0.8, 10.0, False),
+    (0.4, 2.0, 3, 0.6, 1.0, True),
 ]
 
 
@@ -43,7 +43,7 @@ def _boosted(*names: str | None, depth: bool = False) -> Callable[[int], list[Pa
     """Return `_BOOSTED` under a library's names. With `depth`, it sizes a tree by its levels."""
 
     def firsts(rows: int) -> list[Params]:
-        leaves, rate = math.sqrt(rows) / 4, 0.04 * (rows / 1500) ** 0.2
+        leaves, rate = math.sqrt(rows) / 4, 0.04 * (rows / 1500) ** 0.25
         candidates = []
         for size, pace, *rest in _BOOSTED:
             size = math.log2(max(size * leaves, 2)) + 0.5 if depth else size * leaves

@@ -27,7 +27,7 @@ LARGE_SHARE = 0.35
 #: On such a table, the shares of the time for comparing candidates on a sample, and for one fit of
 #: the model as given if there is no time for its others; and how many go on from the sample.
 AUDITION_SHARE, GLIMPSE_SHARE, PROMOTED = 0.25, 0.1, 3
-#: A booster is begun only if it may grow for this share of the time of the fit before it.
+#: A booster is begun only if it may grow for this share of the time of a finished one's fit.
 WORTH_GROWING = 0.5
 #: Merit is divided by a power of the cost, which falls from this to 0 (Lee et al., 2020).
 COST_POWER = 0.25
@@ -165,11 +165,17 @@ class FrugalHerd(TuningHerd):
         if not self._costs.fitted:
             return True
         if evaluator.rounds.growing(values):
-            spent = [seconds_per_fit(trial) for trial in evaluator.trials if trial.fits]
-            return evaluator.longest_fit > WORTH_GROWING * (spent or [0.0])[-1]
+            return self._may_grow()
         return (
             math.exp(self._costs.predict(self._positions([values]))[0][0]) < evaluator.longest_fit
         )
+
+    def _may_grow(self) -> bool:
+        """Tell whether a booster would have the time to catch up with the best so far."""
+        tried = [trial for trial in self._evaluator.trials if trial.fits]
+        rivals = [trial for trial in tried if not trial.todo] or tried
+        seconds = np.median([seconds_per_fit(trial) for trial in rivals] or [0.0])
+        return bool(self._evaluator.longest_fit > WORTH_GROWING * seconds)
 
     @property
     def _batch(self) -> int:
@@ -251,4 +257,6 @@ class FrugalHerd(TuningHerd):
 
     def _in_time(self, positions: FloatArray) -> FloatArray:
         """Return those of some positions that there is time for."""
-        return positions[self._overrun(*self._forecast(positions)) == 0]
+        cost, deviation = self._forecast(positions)
+        stunted = (deviation == 0) & (not self._may_grow())
+        return positions[(self._overrun(cost, deviation) == 0) & ~stunted]

@@ -31,7 +31,7 @@ from herdtune.search.constraints import Constraints
 from herdtune.search.deadline import DeadlineEvaluator
 from herdtune.search.distributions import read_space
 from herdtune.search.evaluator import FoldEvaluator
-from herdtune.search.fits import Fit, Fitter, Fold, Job
+from herdtune.search.fits import Fit, Fitter, Fold, Job, row_numbers
 from herdtune.search.frugal import FrugalHerd
 from herdtune.search.goal import Goal
 from herdtune.search.library import Library
@@ -129,9 +129,10 @@ class Tuning:
         journal = None if search.checkpoint is None else self._open_checkpoint(stack)
         needs = pool.timeout, self.goal.needs_train, self._rounds
         store = None if journal is None else FitStore(journal, *needs)
-        rows = np.arange(count_rows(job.X))
-        share = np.mean([len(rows[train]) / len(rows) for train, _ in self._folds])
-        timed = partial(DeadlineEvaluator, refit=bool(search.refit), train_share=float(share))
+        train, test = np.mean([[len(row_numbers(side)) for side in f] for f in self._folds], axis=0)
+        passes = 1 + job.keeps_models + (job.parts is not None)
+        shares = {"train_share": train / count_rows(job.X), "scoring": passes * test / train}
+        timed = partial(DeadlineEvaluator, refit=bool(search.refit), **shares)
         self.evaluator = evaluator = (FoldEvaluator if self._n_iter else timed)(
             self._space,
             self.constraints,
