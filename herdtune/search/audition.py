@@ -1,6 +1,7 @@
 """Compare candidates on a sample of the rows, to find the few that are worth a full fit."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ CANDIDATES, MOST = 15, 100
 #: The fewest test rows on which they are compared.
 LEAST_TEST = 1000
 #: The proposals from which each is picked, and the length of a step from the best one.
-PROPOSALS, STEP = 100, 0.2
+PROPOSALS, STEP = 200, 0.2
 #: If none is quick enough, those are considered that take up to so many times the quickest.
 LENIENCY = 2.0
 
@@ -71,28 +72,42 @@ class Audition:
     def ranked(self) -> list[Heard]:
         """Return the candidates that have a score and are quick enough, best first."""
         scored = [heard for heard in self.heard if heard.rank[1] < math.inf]
-        limit = self._limit(min((heard.seconds for heard in scored), default=0.0))
+        limit = _limit(self._longest, min((heard.seconds for heard in scored), default=0.0))
         return sorted((h for h in scored if h.seconds <= limit), key=lambda heard: heard.rank)
-
-    def _limit(self, quickest: float) -> float:
-        return self._longest if quickest <= self._longest else LENIENCY * quickest
 
     def _pick(self, costs: CostModel, wanted: list[FloatArray]) -> FloatArray:
         """Return the position that is nearest to the next aim, of those that are quick enough."""
         cube, rng, ranked = self._cube, self._run.rng, self.ranked()
-        pool = cube.latin_hypercube(PROPOSALS, rng)
-        aim = pool[0]
+        aim = rng.random(cube.space.dim)
         if wanted:
             aim = wanted.pop(0)
         elif ranked and len(self.heard) % 3:
             aim = ranked[0].position + rng.normal(0, STEP, len(aim))
-        # Each of these differs from the aim in a few coordinates.
-        mixed = np.where(rng.random(pool.shape) < 0.3, pool, aim)
-        pool = novel(self._run, cube, cube.snap(np.vstack([aim, mixed, pool])))
-        if self.heard:
-            pool = pool[cdist(pool, [heard.position for heard in self.heard]).min(axis=1) > 0]
-        if not len(pool):
-            return pool
-        seconds = np.exp(costs.predict(pool)[0])
-        pool = pool[seconds <= self._limit(seconds.min())]
-        return pool[[cdist(pool, [aim]).argmin()]]
+        heard = [heard.position for heard in self.heard]
+        return nearest_in_time(self._run, cube, costs, aim, self._longest, heard)
+
+
+def nearest_in_time(
+    run: Run,
+    cube: Cube,
+    costs: CostModel,
+    aim: FloatArray,
+    longest: float,
+    taken: Sequence[FloatArray] = (),
+) -> FloatArray:
+    """Return the new position nearest to `aim` whose fit should take at most `longest`, if any."""
+    pool = cube.latin_hypercube(PROPOSALS, run.rng)
+    # Each of these has gone part of the way from the aim, in a few coordinates.
+    shares = (run.rng.random(pool.shape) < 0.4) * run.rng.random((len(pool), 1))
+    pool = novel(run, cube, cube.snap(np.vstack([aim, aim + shares * (pool - aim), pool])))
+    if taken:
+        pool = pool[cdist(pool, taken).min(axis=1) > 0]
+    if not len(pool):
+        return pool
+    seconds = np.exp(costs.predict(pool)[0])
+    pool = pool[seconds <= _limit(longest, seconds.min())]
+    return pool[[cdist(pool, [aim]).argmin()]]
+
+
+def _limit(longest: float, quickest: float) -> float:
+    return longest if quickest <= longest else LENIENCY * quickest

@@ -79,6 +79,12 @@ class DeadlineEvaluator(FoldEvaluator):
         favourite = self._favourite()
         return longest if favourite is None else min(longest, left - self._to_finish(favourite))
 
+    def too_slow(self) -> Trial | None:
+        """Return the best waiting trial of a comparison, if there is no time to finish any."""
+        if not self.comparing or self._favourite() is not None:
+            return None
+        return min(self._held, key=lambda trial: self.goal.rank(trial.fits), default=None)
+
     def promote(self) -> None:
         """End the comparison on one fold, and give the best candidate all the others."""
         self.comparing = False

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
-from herdtune.search.audition import Audition
+from herdtune.search.audition import Audition, nearest_in_time
 from herdtune.search.costs import MEMORY, CostModel
 from herdtune.search.deadline import CANDIDATE_SHARE, DeadlineEvaluator, seconds_per_fit
 from herdtune.search.scout import Scout
@@ -27,6 +27,8 @@ LARGE_SHARE = 0.35
 #: On such a table, the shares of the time for comparing candidates on a sample, and for one fit of
 #: the model as given if there is no time for its others; and how many go on from the sample.
 AUDITION_SHARE, GLIMPSE_SHARE, PROMOTED = 0.25, 0.1, 3
+#: The share of the longest possible fit that is aimed at, since forecasts from samples are rough.
+SAFE_SHARE = 0.85
 #: A booster is begun only if it may grow for this share of the time of a finished one's fit.
 WORTH_GROWING = 0.5
 #: Merit is divided by a power of the cost, which falls from this to 0 (Lee et al., 2020).
@@ -123,6 +125,8 @@ class FrugalHerd(TuningHerd):
             if not evaluator.trials or self._has_time_for(values):
                 self._submit_starts(values[None])
                 self._make_room()
+            if not evaluator.rounds and (slow := evaluator.too_slow()) is not None:
+                self._scale_down(slow.values)
         while evaluator.comparing and evaluator.queue:
             evaluator.advance()
         evaluator.promote()
@@ -141,7 +145,7 @@ class FrugalHerd(TuningHerd):
         if needed <= left and (seconds := min(seconds, left - needed - forecast)) < forecast / 2:
             return firsts
         fits = evaluator.seconds_needed(1.0, evaluator.n_splits) + 1  # with one for a rival
-        longest = (left - seconds - tried * forecast) / fits
+        longest = SAFE_SHARE * (left - seconds - tried * forecast) / fits
         audition = Audition(self._run, self._cube, evaluator, self._scout)
         audition.hold(self._positions(firsts), given, seconds, max(longest, 1e-6))
         if not (ranked := audition.ranked()):
@@ -155,6 +159,22 @@ class FrugalHerd(TuningHerd):
             )
         points = self._cube.points(np.array([heard.position for heard in ranked[:PROMOTED]]))
         return list(self._run.space.decode(points))
+
+    def _scale_down(self, values: FloatArray) -> None:
+        """Try the candidate nearest to a good one that has proved too slow to be finished."""
+        longest, aim = SAFE_SHARE * self._evaluator.longest_fit, self._positions([values])[0]
+        seconds = seconds_per_fit(self._evaluator.trial(values))
+        for position, expected in self._expected:  # Samples are taken to err alike everywhere.
+            if np.allclose(position, aim):
+                self._expected = [(at, own * seconds / expected) for at, own in self._expected]
+                break
+        with one_blas_thread():
+            self._learn_costs()
+            nearest = nearest_in_time(self._run, self._cube, self._costs, aim, longest)
+        for found in self._run.space.decode(self._cube.points(nearest)):
+            if self._has_time_for(found):
+                self._submit_starts(found[None])
+                self._make_room()
 
     def _positions(self, values: list[FloatArray]) -> FloatArray:
         return self._cube.positions(np.reshape(values, (-1, len(self._run.space.dimensions))))
