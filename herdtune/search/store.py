@@ -65,5 +65,5 @@ def _record(fit: Fit) -> dict[str, Any]:
 def _fit(record: dict[str, Any]) -> Fit:
     test, train = (record.get(part, record.get(f"{part}_score")) for part in ("test", "train"))
     times = record["fit_time"], record["score_time"]
-    notes = {name: record.get(name) for name in ("error", "failure", "parts")}
-    return Fit(*times, test, train, **notes)
+    trouble = record.get("error"), record.get("failure")
+    return Fit(*times, test, train, *trouble, parts=record.get("parts"))
