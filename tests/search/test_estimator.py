@@ -64,7 +64,8 @@ def assert_matches_grid(estimator, space, X, y, fit_params=None, **options):
         elif not key.endswith("_time"):
             np.testing.assert_array_equal(column, expected, key)
     public = [{k for k in vars(s) if k.endswith("_") and k[0] != "_"} for s in (ours, theirs)]
-    assert public[0] == public[1] | {"n_fits_", "stop_reason_"}
+    corrected = {"corrected_score_"} if "best_score_" in public[1] else set()
+    assert public[0] == public[1] | {"n_fits_", "stop_reason_"} | corrected
     for name in public[1] & {"best_index_", "best_score_", "best_params_", "multimetric_"}:
         assert getattr(ours, name) == getattr(theirs, name)
     return ours, theirs
