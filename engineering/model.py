@@ -99,7 +99,9 @@ class Model:
             return self.output(self.objective, values)
         named = as_named(result := self._result(values))
         if named and (isinstance(result, Mapping) or (len(named) > 1 and not self.residuals)):
-            raise TypeError(f"fun returned the outputs {list(named)}. Name one in objective=.")
+            raise TypeError(
+                f"fun returned the outputs {list(named)}. Name one in objective=, here too."
+            )
         return np.asarray(result, dtype=float)
 
     def _result(self, values: list[Any]) -> Any:

@@ -162,6 +162,8 @@ def report(
 
     whole, names, variables = read_design(x, bounds, integrality, variable_names)
     fitted = isinstance(design, OptimizeResult) and "x_cov" in design
+    if fitted and not np.isfinite(design.fun):
+        raise ValueError(f"There is no fit to report. {design.message}")
     residuals, named = residuals or fitted, isinstance(bounds, Mapping)
     stderr, correlations = read_errors(design, variables) if fitted else ({}, {})
     model = Model(whole, variables, named, vectorized, fun, args, objective, residuals)

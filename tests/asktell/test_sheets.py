@@ -190,7 +190,8 @@ def test_nothing_that_was_typed_is_overwritten(path):
     save(path, [HEADER, *rows])
     with pytest.raises(FileExistsError, match="rows 2, 5 have results that have not been read"):
         optimizer.write_sheet(path)
-    assert optimizer.read_sheet(path) == 2
+    with pytest.warns(match="row 4 has edited settings"):
+        assert optimizer.read_sheet(path) == 2
     optimizer.write_sheet(path)
     _, *again = load(path)
     assert [row[0] for row in again] == ["2", "3", "5", "6"]
@@ -288,3 +289,20 @@ def test_a_file_of_format_2_becomes_format_3_with_its_first_ask(path, tmp_path):
     assert (optimizer.result.nfev, version()) == (5, 2)
     optimizer.write_sheet(path, 1)
     assert (load(path)[1][0], version()) == ("6", 3) and read_checkpoint(file).equals(before)
+
+
+def test_edited_settings_in_an_unfinished_row_get_a_warning(path):
+    optimizer = study()
+    optimizer.write_sheet(path)
+    assert optimizer.read_sheet(path) == 0
+    header, first, *rest = load(path)
+    save(path, [header, [first[0], 164.321, first[2], 7.5, None], *rest])
+    with pytest.warns(match="row 2 has edited settings, but not all results"):
+        assert optimizer.read_sheet(path) == 0
+
+
+def test_new_rows_under_an_old_name_correct_nothing(path):
+    optimizer = Optimizer({"heat": (150, 250), "salt": (0, 2)}, maxfev=20, rng=0)
+    for rows in [[200, 1, 0], [210, 1, 4]], [[240, 1, 0], [160, 0.5, 7]]:
+        save(path, [["heat", "salt", "value"], *rows])
+        assert optimizer.read_sheet(path) == 2

@@ -87,6 +87,16 @@ class Layout:
         """Tell whether any of a row's results is filled in."""
         return not all(map(is_blank, row.cells[-len(self._outputs) :]))
 
+    def is_edited(self, row: Row, values: FloatArray) -> bool:
+        """Tell whether a row that was written for a candidate now shows other settings."""
+        pairs = list(zip(row.cells, self.cells(row.id or 0, values), strict=True))
+        return any(
+            not math.isclose(now, was, rel_tol=1e-9)
+            if is_number(now) and is_number(was)
+            else now is not None and was is not None and folded(str(now)) != folded(str(was))
+            for now, was in pairs[1 : -len(self._outputs)]
+        )
+
     def read(self, path: Path) -> list[Row]:
         """Return the rows of a file, or raise an error that names the first that is wrong."""
         words = [spelling(choice) for _, own in self._choices for choice in own.choices]

@@ -85,6 +85,18 @@ class Reading:
         rows = [row for row in self.rows if row.id is None and row.values is None]
         if partial := [row.number for row in rows if self._layout.has_result(row)]:
             warn(f"In {path}, {rows_text(partial)} no id and only some results. It is not read.")
+        pending = self._experiments.pending
+        if edited := [
+            row.number
+            for row in self.rows
+            if row.values is None
+            and row.id in pending
+            and self._layout.is_edited(row, rounded(pending[row.id], self._ledger))
+        ]:
+            warn(
+                f"In {path}, {rows_text(edited)} edited settings, but not all results. Finish it "
+                "in this file: a sheet of another name shows the settings as they were asked."
+            )
 
     def _event(self, row: Row) -> Event:
         assert row.values is not None
@@ -220,7 +232,8 @@ class Reading:
             [gone[i] for i in np.flatnonzero(changes == count) if gone[i].id not in self._claimed]
             for count in (0, 1)
         )
-        if in_place or has_failed(event, self._goal):
+        # If none of several rows has stayed, this is a new sheet under an old name.
+        if in_place or has_failed(event, self._goal) or (len(gone) > 1 and not self._claimed):
             return in_place
         return [e for e in moved if e.result and same_result(e.result, event, self._goal)]
 
