@@ -105,6 +105,22 @@ def test_two_standard_errors_cover_the_truth(digits):
     assert np.mean(covered) >= 0.9
 
 
+def tones(x):
+    t = np.linspace(0, 10, 80)
+    return sum(a * np.sin(k * t) + b * np.cos(k * t) for a, b, k in np.reshape(x, (2, 3)))
+
+
+@pytest.mark.parametrize("digits", [6, 7, 8])
+@pytest.mark.parametrize("seed", range(2))
+def test_rounded_outputs_of_a_sharply_curved_model_get_errors_from_a_small_budget(seed, digits):
+    truth = [2, 1, 1.3, -1, 0.7, 3.1]
+    bounds = [(-5, 5), (-5, 5), (0.2, 2), (-5, 5), (-5, 5), (2, 6)]  # The tones cannot swap.
+    data = tones(truth) + np.random.default_rng(seed).normal(0, 0.1, 80)
+    result = fit(lambda x: printed(tones(x), digits) - data, bounds, x0=truth, maxfev=70, rng=seed)
+    peer = curve_fit(lambda _, *x: tones(x), None, data, truth)[1]
+    assert result.x_stderr == pytest.approx(np.sqrt(peer.diagonal()), rel=0.1)
+
+
 def test_errors_survive_parameters_that_are_nearly_collinear():
     basis = np.vander(T + 20, 4)
     data = basis @ [0.01, -0.5, 3, 9] + np.random.default_rng(0).normal(0, 0.01, len(T))

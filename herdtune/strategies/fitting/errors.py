@@ -22,10 +22,12 @@ from herdtune.strategies.decades import Decades
 
 #: With more continuous parameters than this there are no error bars.
 MOST_PARAMETERS = 1_000
-#: The steps that are tried in turn, as shares of each parameter's size.
+#: The steps that are tried in turn, as shares of each parameter's size. The second may be cut.
 STEPS = (1e-6, 1e-3, 3e-2, 3e-5)
 #: The error of a change, as a share of it: one that ends those trials, and the most that will do.
 GOOD, USELESS = 0.02, 0.2
+#: The share to which a step should bring rounding. A longer one only adds curvature.
+AIM = 0.004
 #: A direction is measured again if its change is less than so many errors.
 WEAK = 30.0
 #: The `leak` of `inverse_normal_matrix`: as a rule, and after coarse differences.
@@ -119,14 +121,17 @@ class _Gauge:
         """Return the best step and the norm of a change's error; 0 if none will do."""
         # Uneven weights keep the effects of parameters from cancelling.
         line = np.sqrt(np.linspace(0.3, 1, len(directions))) @ directions
-        least, chosen = USELESS, (0.0, 0.0)
-        for step in STEPS:
+        least, chosen, steps = USELESS, (0.0, 0.0), list(STEPS)
+        for step in steps:
             if least <= GOOD or self._run.budget.remaining < len(directions) + 2:
                 break
             if (found := self._along(step * line)) is not None:
                 size, error = np.linalg.norm(found.residuals, axis=1)
                 if error < least * size:
                     least, chosen = error / size, (step, max(error, 1e-8 * size))
+                # Rounding's share falls as 1 / step, once a change stands out from it at all.
+                if step == STEPS[0] and error < size:
+                    steps[1] = step * error / size / AIM
         return chosen
 
     def _sharpened(
