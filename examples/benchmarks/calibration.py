@@ -99,13 +99,16 @@ def race(fits, seeds, budgets, peers):
 
 
 def error_bars(entries, seeds, digits):
-    """Return each model's largest departure from curve_fit's errors, and its coverage."""
-    rows = {}
-    for model, truth, bounds, noise in entries:
-        ratios, covered = [], []
+    """Return the shares of parameters with an error, with curve_fit's, and within two of the truth.
+
+    Each data set has its own noise. A parameter without an error counts as not covered. curve_fit
+    gets all the digits, and as many calls as it likes.
+    """
+    rows = []
+    for place, (model, truth, bounds, noise) in enumerate(entries):
         for seed in seeds:
             exact = model(*truth)
-            data = exact + np.random.default_rng(seed).normal(0, noise, len(exact))
+            data = exact + np.random.default_rng([seed, place, 1]).normal(0, noise, len(exact))
 
             def residuals(x, model=model, data=data):
                 with np.errstate(all="ignore"):
@@ -114,14 +117,19 @@ def error_bars(entries, seeds, digits):
             task = {"x0": truth, "maxfev": 10 * (len(truth) + 1), "rng": seed}
             found = minimize_herd(residuals, bounds, residuals=True, **task)
             with warnings.catch_warnings(action="ignore"):
-                peer = curve_fit(lambda _, *x, model=model: model(*x), None, data, found.x)
-            ratios += [*found.x_stderr / np.sqrt(peer[1].diagonal())]
-            covered += [*(abs(found.x - truth) <= 2 * found.x_stderr)[np.isfinite(found.x_stderr)]]
-        near = np.abs(np.subtract(ratios, 1)) <= 0.1
-        rows[model.__name__] = np.isfinite(ratios).mean(), near.mean(), pd.Series(covered).mean()
-    table = pd.DataFrame(rows, ["given", "within 10% of curve_fit", "covered"]).T
-    table.loc["All"] = table.mean()
-    return table
+                x, covariance = curve_fit(lambda _, *x, model=model: model(*x), None, data, truth)
+            errors, given = np.sqrt(covariance.diagonal()), np.isfinite(found.x_stderr)
+            checks = {
+                "given": given,
+                "within 10% of curve_fit": abs(found.x_stderr / errors - 1) <= 0.1,
+                "covered": given & (abs(found.x - truth) <= 2 * found.x_stderr),
+                "covered by curve_fit": abs(x - truth) <= 2 * errors,
+            }
+            rows.append(pd.DataFrame(checks).mean().rename(model.__name__))
+    runs = pd.DataFrame(rows)
+    table = runs.groupby(level=0, sort=False).mean()
+    table.loc["All"], table.loc["Its standard error"] = runs.mean(), runs.sem()
+    return 100 * table
 
 
 def cost(count):
@@ -165,7 +173,7 @@ def main():
         fits = [from_start(*entry) for entry in MORE_WILD[half]]
         tables["Moré and Wild"] = race(fits, seeds, budgets, peers).iloc[:, :-1]
     for digits in (17, 6) if "errors" in options.part else ():
-        tables[f"Error bars, {digits} digits"] = error_bars(CALIBRATIONS[half], seeds, digits)
+        tables[f"Error bars, {digits} digits, %"] = error_bars(CALIBRATIONS[half], seeds, digits)
     if "cost" in options.part:
         costs = {count: cost(count) for count in ([100] if options.smoke else [1000, 100_000])}
         tables["Cost"] = pd.DataFrame(costs, ["ms a call", "MB"]).T
