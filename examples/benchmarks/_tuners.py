@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from _tuning_tasks import N_SPLITS
@@ -11,6 +12,7 @@ from sklearn.model_selection import KFold, RandomizedSearchCV
 
 from herdtune import METHODS, Categorical, Integer
 from herdtune.search import HerdSearchCV
+from herdtune.search.starts import suggested_values
 
 
 class Scores:
@@ -60,8 +62,19 @@ def _search(cls, scores, space, **options):
 
 
 def herd(scores, seed, n_iter, **options):
-    space = scores.task.space
-    return _search(HerdSearchCV, scores, space, n_iter=n_iter, random_state=seed, **options)
+    task = scores.task
+
+    def suggested(space, constraints, _estimator, _rows, *rest):
+        """Return the first candidates of the real model, whose family `ByFold` hides."""
+        try:
+            model = task.build()
+        except (TypeError, KeyError):  # Its parameters decide what it is.
+            return []
+        return suggested_values(space, constraints, model, task.n_train, *rest)
+
+    options |= {"n_iter": n_iter, "random_state": seed}
+    with mock.patch("herdtune.search.tuning.suggested_values", suggested):
+        return _search(HerdSearchCV, scores, task.space, **options)
 
 
 def raced(scores, seed, n_iter):
