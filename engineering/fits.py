@@ -27,7 +27,8 @@ def read_errors(
     rows: dict[str, int] = {}
     for name, error in errors.items():
         if 0 < error < np.inf:
-            rows[name] = next(r for r in np.flatnonzero(known == error) if r not in rows.values())
+            places = np.flatnonzero(known == error).tolist()
+            rows[name] = next(row for row in places if row not in rows.values())
     correlations = {
         (one, other): float(result.x_cov[rows[one], rows[other]] / errors[one] / errors[other])
         for one, other in itertools.combinations(rows, 2)
