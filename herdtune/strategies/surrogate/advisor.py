@@ -7,6 +7,7 @@ import numpy as np
 
 from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.constraints.ranking import VIOLATION
+from herdtune.engine.cache import row_keys
 from herdtune.engine.front import nondominated
 from herdtune.engine.run import Run
 from herdtune.models.improvement import DEEP, SHALLOW
@@ -31,7 +32,7 @@ FRONT_CROWDING, CROWDING_UNTIL = 0.3, 0.9
 #: What is near the best point, as a share of its trust radius, and the log merit lost beyond.
 NEAR, STRAY = 0.5, 50.0
 #: From this share of a search on, near misses of an equality are mended: one of so many nearest.
-RESTORE, RESTORED = 0.75, 8
+RESTORE, RESTORED = 0.65, 8
 
 
 class Temper(NamedTuple):
@@ -69,6 +70,8 @@ class Advisor:
         axes = Axes(cube.unordered, cube.bends, cube.active_dim)
         self._models = OutputModels(axes, temper.prior, derived)
         self.ranking = run.new_ranking()
+        #: The positions from which a step onto the equalities has been taken.
+        self._mended: set[bytes] = set()
 
     def rank(self, rows: FloatArray, inside: BoolArray) -> tuple[IntArray, int]:
         """Return the order of some rows, and how many at its head make up a Pareto front."""
@@ -132,7 +135,7 @@ class Advisor:
         acquisition = Acquisition(models, *best, crowding, temper.doubt, preference, depths)
         proposer = Proposer(self._run, self._cube, models, temper.steps and self._valued)
         picks = proposer(acquisition, self._positions, self._on_front, request)
-        if models.n_equalities and temper.returns and (progress > RESTORE or not self._feasible):
+        if models.n_equalities and temper.returns and progress > RESTORE:
             return np.vstack([self._restored(), picks])
         return picks
 
@@ -169,16 +172,17 @@ class Advisor:
     def _restored(self) -> FloatArray:
         """Return a step onto the equalities from the best position that all but meets them."""
         run, steps = self._run, Steps(self._run, self._cube, self._models)
-        rows = self._rows[self._order]
+        rows, keys = self._rows[self._order], row_keys(self._positions)
         violations = run.rescore(rows)[:, VIOLATION]
         hopeful = (violations > 0) & (violations < np.inf)
         hopeful &= (rows[:, None, : len(self._best.T)] < self._best).any(axis=2).all(axis=1)
-        near = np.flatnonzero(hopeful)
+        near = np.flatnonzero(hopeful & [key not in self._mended for key in keys])
         near = near[violations[near].argsort(kind="stable")[:RESTORED]]
         for place in near[rows[near, 0].argsort(kind="stable")]:
             if len(
                 found := novel(run, self._cube, steps.restored(self._positions[place], rows[place]))
             ):
+                self._mended.add(keys[place])
                 return found
         return self._positions[:0]
 

@@ -22,6 +22,8 @@ SHARES = np.array([0.0, 0.1, 0.25, 0.5, 0.75, 1.0])
 DIFFERENCE, CLEARANCE = 1e-5, 1e-9
 #: The longest step that only restores feasibility, as a share of the cube.
 RESTORING = 1e-3
+#: The half-width of the secants that it follows.
+SECANT = 2e-3
 
 
 def reach(cube: Cube, positions: FloatArray, centre: FloatArray) -> FloatArray:
@@ -98,7 +100,12 @@ class Steps:
         """
         means = Means([*self._models.objectives, *self._limits], centre)
         planes = self._planes(centre)
-        values, slopes = (part[len(self._models.objectives) :] for part in means(centre))
+        # Secants, as a model's tangent is unreliable where observations crowd.
+        secants = [
+            means(centre + d)[0] - means(centre - d)[0] for d in SECANT * np.eye(len(centre))
+        ]
+        count = len(self._models.objectives)
+        values, slopes = means(centre)[0][count:], np.transpose(secants)[count:] / (2 * SECANT)
         for place, (column, process) in enumerate(self._models.limits.items()):
             if column >= 0 and np.isfinite(row[column]):
                 values[place] = process.scaled(row[column])
