@@ -72,7 +72,8 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
             active = active_columns(columns, options, values).items()
             variables = {name: shown_value(columns[c], values[c]) for name, c in active}
             stored = json.loads(record)
-            stored.pop(NOTES, None)
+            for private in (NOTES, "parts", "rounds"):
+                stored.pop(private, None)
             outcome = _flat(stored) | ({"superseded": id in withdrawn} if withdrawn else {})
             if is_search:
                 params = {f"param_{name}": value for name, value in variables.items()}
