@@ -185,7 +185,8 @@ def plot(shares, path):
     for solver, own in shares.groupby("solver", sort=False):
         budgets = own.index.get_level_values("budget")
         axes.errorbar(budgets, own["mean"], own["sem"], marker="o", capsize=3, label=solver)
-    axes.set(xscale="log", xlabel="Evaluations / (n + 1)", ylabel="Share of targets", ylim=(0, 1))
+    axes.set(xscale="log", xlabel="Evaluations / (n + 1)", ylabel="Share of targets")
+    axes.set_ylim(0, 1.03)
     axes.set_xticks(budgets, map(str, budgets))
     axes.minorticks_off()
     axes.legend()
