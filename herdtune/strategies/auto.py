@@ -71,7 +71,8 @@ class Auto(Strategy):
         """Search from the `start` that the model stage has found; if `wide`, side by side."""
         stages = self.stages(run, pop_size, polish)
         dim, budget, open_ended = stages.dim, run.budget, run.limits.open_ended
-        given = [run.known().best()] if len(run.known().points) else []
+        known = run.known()
+        given = [known.best()] if len(known.points) else []
         starts = [*given, *_first_points(stages)] if start is None else [start, *given]
         if not wide:
             _descend_first(stages, starts, Aim() if start is None else Aim(reach=MODEL_REACH))
