@@ -1,6 +1,6 @@
 """The default for fronts: which stage runs when, and on how much of the budget.
 
-docs/performance.md describes the stages, and gives the measurements.
+docs/default.md describes the stages, and docs/performance.md gives the measurements.
 """
 
 import math
