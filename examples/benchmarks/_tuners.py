@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold, RandomizedSearchCV
 
 from herdtune import METHODS, Categorical, Integer
 from herdtune.search import HerdSearchCV
-from herdtune.search.starts import suggested_values
+from herdtune.search.spaces.starts import suggested_values
 
 
 class Scores:

@@ -19,7 +19,7 @@ from sklearn.base import BaseEstimator
 from sklearn.model_selection import KFold
 
 from herdtune import HerdSearchCV, Integer, Real
-from herdtune.search.fits import Fit
+from herdtune.search.fitting.fits import Fit
 from herdtune.workers.tasks import Task
 
 N_SPLITS = 5
@@ -210,7 +210,7 @@ class Stub(BaseEstimator):
 def _simulating(pool):
     clock = SimpleNamespace(monotonic=lambda: pool.now)
     with (
-        mock.patch("herdtune.search.fits.Pool", lambda *_, **__: pool),
+        mock.patch("herdtune.search.fitting.fits.Pool", lambda *_, **__: pool),
         mock.patch("herdtune.engine.budget.time", clock),
     ):
         yield

@@ -66,7 +66,7 @@ def read_scores(search: Any, metric: str | None) -> Scores:
         return _from_fits(search, metric)
     if not hasattr(search, "cv_results_"):
         raise ValueError(f"This {type(search).__name__} has no cv_results_: fit the search first.")
-    from herdtune.search.table import Table, described_space  # Others need no scikit-learn.
+    from herdtune.search.reports.table import Table, described_space  # Others need no scikit-learn.
 
     table, space = Table.of(search, metric), described_space(search)
     logs = {

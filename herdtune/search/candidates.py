@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from herdtune.search.fits import Fit
-from herdtune.search.goal import Goal
+from herdtune.search.fitting.fits import Fit
+from herdtune.search.fitting.goal import Goal
 
 
 @dataclass(frozen=True)

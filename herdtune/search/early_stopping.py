@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from herdtune._checks import as_count, as_flag, as_number
 from herdtune._typing import BoolArray, IntArray
 from herdtune.search._sklearn import safe_indexing
-from herdtune.search.boosters import Rows, trainer_for
+from herdtune.search.boosting.boosters import Rows, trainer_for
 
 
 def _has(method: str) -> Callable[[Any], bool]:

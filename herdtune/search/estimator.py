@@ -13,15 +13,15 @@ from herdtune._keywords import advice, explain_keywords
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
 from herdtune.search._sklearn import Callbacks, SearchBase, fit_context, named_scorers
-from herdtune.search.fits import Job
+from herdtune.search.ensembles.library import Library
+from herdtune.search.fitting.fits import Job
 from herdtune.search.keywords import FOREIGN_KEYWORDS
-from herdtune.search.library import Library
 from herdtune.search.objectives import TIMES, losses, main_metric, read_objectives
-from herdtune.search.results import Results, select
+from herdtune.search.reports.results import Results, select
+from herdtune.search.reports.table import metrics_in
 from herdtune.search.saving import portable
-from herdtune.search.starts import with_params
+from herdtune.search.spaces.starts import with_params
 from herdtune.search.summary import Summary, summarize
-from herdtune.search.table import metrics_in
 from herdtune.search.tuning import Tuning
 
 

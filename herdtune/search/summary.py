@@ -9,11 +9,11 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from herdtune.search.candidates import last_line, show_params, show_value
-from herdtune.search.diagnosis import on_bounds, without_effect
-from herdtune.search.families import params_of
 from herdtune.search.objectives import TIMES, losses, main_metric, read_objectives
-from herdtune.search.starts import is_untuned
-from herdtune.search.table import Table
+from herdtune.search.reports.diagnosis import on_bounds, without_effect
+from herdtune.search.reports.table import Table
+from herdtune.search.spaces.families import params_of
+from herdtune.search.spaces.starts import is_untuned
 
 #: The most kinds of error that are listed.
 _ERRORS = 3

@@ -24,36 +24,36 @@ from herdtune.engine.run import Observer, Run
 from herdtune.engine.stopping import Limits, Status
 from herdtune.methods import METHODS, Plan, find_method
 from herdtune.search._sklearn import Callbacks, Metadata, SearchBase, count_rows, named_scorers
-from herdtune.search.averaging import check_averaging
+from herdtune.search.boosting.rounds import Rounds
 from herdtune.search.candidates import Reporter
-from herdtune.search.checkpoint import describe_problem, stored_folds
 from herdtune.search.constraints import Constraints
-from herdtune.search.deadline import DeadlineEvaluator
-from herdtune.search.distributions import read_space
-from herdtune.search.evaluator import FoldEvaluator
-from herdtune.search.fits import Fit, Fitter, Fold, Job, row_numbers
-from herdtune.search.frugal import FrugalHerd
-from herdtune.search.goal import Goal
-from herdtune.search.library import Library
-from herdtune.search.luck import luck_of_best, parts_of_rows
+from herdtune.search.ensembles.averaging import check_averaging
+from herdtune.search.ensembles.library import Library
+from herdtune.search.fitting.checkpoint import describe_problem, stored_folds
+from herdtune.search.fitting.evaluator import FoldEvaluator
+from herdtune.search.fitting.fits import Fit, Fitter, Fold, Job, row_numbers
+from herdtune.search.fitting.goal import Goal
+from herdtune.search.fitting.steering import TuningHerd
+from herdtune.search.fitting.store import FitStore
+from herdtune.search.fitting.trials import Trial
+from herdtune.search.fitting.unscorable import FoldWatch
 from herdtune.search.objectives import read_objectives
-from herdtune.search.progress import FitBar, GenerationLines, StopRequests, announce
-from herdtune.search.results import Results
-from herdtune.search.rounds import Rounds
-from herdtune.search.samples import Samples
-from herdtune.search.scout import Scout
-from herdtune.search.starts import (
+from herdtune.search.reports.luck import luck_of_best, parts_of_rows
+from herdtune.search.reports.progress import FitBar, GenerationLines, StopRequests, announce
+from herdtune.search.reports.results import Results
+from herdtune.search.reports.table import described_space
+from herdtune.search.spaces.distributions import read_space
+from herdtune.search.spaces.starts import (
     Starts,
     listed_values,
     read_starts,
     suggested_values,
     untuned_values,
 )
-from herdtune.search.steering import TuningHerd
-from herdtune.search.store import FitStore
-from herdtune.search.table import described_space
-from herdtune.search.trials import Trial
-from herdtune.search.unscorable import FoldWatch
+from herdtune.search.timed.deadline import DeadlineEvaluator
+from herdtune.search.timed.frugal import FrugalHerd
+from herdtune.search.timed.samples import Samples
+from herdtune.search.timed.scout import Scout
 from herdtune.space.space import Space
 from herdtune.strategies.surrogate import Surrogate
 from herdtune.workers.pool import check_n_jobs

@@ -22,7 +22,7 @@ def search_space(search: Any) -> Space:
     """Return the space of a search, if it is one that can be analysed."""
     from sklearn.exceptions import NotFittedError
 
-    from herdtune.search.table import space_of
+    from herdtune.search.reports.table import space_of
 
     if not (hasattr(search, "param_distributions") or hasattr(search, "param_grid")):
         raise TypeError(

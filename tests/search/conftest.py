@@ -85,7 +85,9 @@ def clock(monkeypatch):
     fake = SimpleNamespace(monotonic=lambda: clock.now, time=lambda: clock.now)
     monkeypatch.setattr("herdtune.engine.budget.time", fake)
     monkeypatch.setattr("sklearn.model_selection._validation.time", fake)
-    monkeypatch.setattr("herdtune.search.frugal.time", SimpleNamespace(perf_counter=fake.time))
+    monkeypatch.setattr(
+        "herdtune.search.timed.frugal.time", SimpleNamespace(perf_counter=fake.time)
+    )
     return clock
 
 

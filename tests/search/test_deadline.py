@@ -9,7 +9,7 @@ import pytest
 from sklearn.base import BaseEstimator
 
 from herdtune import HerdSearchCV, Integer, Real, read_checkpoint
-from herdtune.search.costs import CostModel
+from herdtune.search.timed.costs import CostModel
 from herdtune.space.cube import Cube
 from herdtune.space.space import Space
 

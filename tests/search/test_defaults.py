@@ -20,9 +20,9 @@ from sklearn.utils import all_estimators
 
 from herdtune import EarlyStopping, HerdSearchCV, Integer, Real, default_space
 from herdtune.search.constraints import Constraints
-from herdtune.search.distributions import read_space
-from herdtune.search.families import FAMILIES
-from herdtune.search.starts import suggested_values, untuned_values
+from herdtune.search.spaces.distributions import read_space
+from herdtune.search.spaces.families import FAMILIES
+from herdtune.search.spaces.starts import suggested_values, untuned_values
 
 X, y = make_classification(80, 5, random_state=0)
 NAMES = [name for names in FAMILIES for name in names.split()]

@@ -8,7 +8,7 @@ from sklearn.linear_model import Lasso, Ridge
 from sklearn.pipeline import Pipeline
 
 from herdtune import Categorical, HerdSearchCV, Integer, Real
-from herdtune.search.distributions import read_space
+from herdtune.search.spaces.distributions import read_space
 
 
 class Sampler:

@@ -26,8 +26,8 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from herdtune import HerdSearchCV, Integer, Limit, Real
-from herdtune.search.averaging import choose_votes
-from herdtune.search.library import CAPACITY
+from herdtune.search.ensembles.averaging import choose_votes
+from herdtune.search.ensembles.library import CAPACITY
 
 X, y = make_friedman1(480, 6, noise=1, random_state=0)
 X, X_new, y, y_new = X[:120], X[120:], y[:120], y[120:]
@@ -224,7 +224,7 @@ def test_one_model_stands_in_if_no_average_keeps_the_limits(refit):
 
 
 def test_a_limit_on_score_time_counts_every_model(monkeypatch):
-    from herdtune.search import fits
+    from herdtune.search.fitting import fits
 
     real = fits.fit_and_score
     monkeypatch.setattr(fits, "fit_and_score", lambda *a, **k: real(*a, **k) | {"score_time": 1.0})

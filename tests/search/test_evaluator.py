@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from herdtune import Real, ScoreConstraint, read_checkpoint
-from herdtune.search import racing
+from herdtune.search.fitting import racing
 from herdtune.workers.pool import Pool
 
 

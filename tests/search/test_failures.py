@@ -14,7 +14,7 @@ from scipy.optimize import NonlinearConstraint
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 
 from herdtune import Real, ScoreConstraint, read_checkpoint
-from herdtune.search.fits import Fit, Fitter
+from herdtune.search.fitting.fits import Fit, Fitter
 
 
 @pytest.mark.parametrize(

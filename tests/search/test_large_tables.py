@@ -10,7 +10,7 @@ from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from herdtune import HerdSearchCV, Integer, Real
 from herdtune.search._sklearn import Metadata
-from herdtune.search.samples import Samples
+from herdtune.search.timed.samples import Samples
 
 ROWS = 9000
 X = np.arange(float(ROWS))[:, None]

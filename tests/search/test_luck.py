@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupShuffleSplit, RepeatedKFold, ShuffleSplit
 
 from herdtune import HerdSearchCV, Limit, Real
-from herdtune.search.luck import luck
+from herdtune.search.reports.luck import luck
 
 ROWS = np.arange(100)[:, None]
 

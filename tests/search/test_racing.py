@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from herdtune.search.racing import estimate, is_behind
+from herdtune.search.fitting.racing import estimate, is_behind
 
 LEADER = np.array([0.70, 0.95, 0.80, 0.90, 0.85])
 WOBBLE = np.array([1, -1, 1, -1, 0])

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from herdtune import HerdSearchCV, Integer, Real, read_checkpoint
-from herdtune.search.rounds import Growth, Watch
+from herdtune.search.boosting.rounds import Growth, Watch
 
 X, y = make_classification(150, 5, flip_y=0.2, random_state=0)
 TARGET = X[:, 0] + y
@@ -77,7 +77,7 @@ def test_a_checkpoint_holds_the_settled_rounds_and_resumes(tmp_path, assert_same
     stored = read_checkpoint(tmp_path / "run.db")
     assert set(stored["param_max_iter"]) == set(first.cv_results_["param_max_iter"])
     with monkeypatch.context() as patch:
-        patch.setattr("herdtune.search.fits.run_fit", None)
+        patch.setattr("herdtune.search.fitting.fits.run_fit", None)
         assert_same(first, search.fit(X, TARGET))
     rates = search.set_params(n_iter=5).fit(X, TARGET).cv_results_["param_learning_rate"]
     assert len(set(rates)) == 5 and len(read_checkpoint(tmp_path / "run.db")) == 10

@@ -9,8 +9,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 from herdtune import Integer, Real
 from herdtune.search.constraints import Constraints
-from herdtune.search.distributions import read_space
-from herdtune.search.starts import read_starts, untuned_values
+from herdtune.search.spaces.distributions import read_space
+from herdtune.search.spaces.starts import read_starts, untuned_values
 
 PIPELINE = Pipeline([("scale", StandardScaler()), ("model", Ridge(alpha=2.0))])
 SPACE = {"model__alpha": Real(0.1, 10), "scale__with_std": [False, True]}

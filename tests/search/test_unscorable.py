@@ -8,9 +8,9 @@ from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.model_selection import LeaveOneOut
 
 from herdtune import HerdSearchCV, Real
-from herdtune.search.fits import Fit
-from herdtune.search.goal import Goal
-from herdtune.search.unscorable import FoldWatch
+from herdtune.search.fitting.fits import Fit
+from herdtune.search.fitting.goal import Goal
+from herdtune.search.fitting.unscorable import FoldWatch
 
 
 def test_running_out_of_time_is_not_the_fault_of_the_fold():

@@ -8,7 +8,7 @@ import numpy as np
 
 from herdtune._checks import suggestion
 from herdtune._typing import FloatArray
-from herdtune.search.fits import Fit, Scores
+from herdtune.search.fitting.fits import Fit, Scores
 from herdtune.search.objectives import TIMES
 
 #: Shorter times, which a coarse clock reports as 0, count as this many seconds.

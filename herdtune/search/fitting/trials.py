@@ -8,9 +8,9 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.engine.front import nondominated
-from herdtune.search import racing
-from herdtune.search.fits import Fit
-from herdtune.search.goal import Goal
+from herdtune.search.fitting import racing
+from herdtune.search.fitting.fits import Fit
+from herdtune.search.fitting.goal import Goal
 
 
 @dataclass(eq=False)

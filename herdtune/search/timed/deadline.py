@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from herdtune.search.evaluator import CLOCK_SECONDS, FoldEvaluator
-from herdtune.search.trials import Trial
+from herdtune.search.fitting.evaluator import CLOCK_SECONDS, FoldEvaluator
+from herdtune.search.fitting.trials import Trial
 
 #: The share of the time limit by which work that was expected to fit may overrun it.
 GRACE = 0.05

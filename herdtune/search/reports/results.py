@@ -12,8 +12,8 @@ from herdtune.constraints.ranking import VIOLATION
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.front import nondominated
 from herdtune.search._sklearn import report_failures
-from herdtune.search.evaluator import FoldEvaluator
-from herdtune.search.fits import Fit, Scores
+from herdtune.search.fitting.evaluator import FoldEvaluator
+from herdtune.search.fitting.fits import Fit, Scores
 from herdtune.search.objectives import losses
 
 _NOT_MADE = Fit(math.nan, math.nan, math.nan, math.nan)

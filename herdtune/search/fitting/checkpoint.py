@@ -14,7 +14,7 @@ from herdtune.checkpoints.journal import Journal
 from herdtune.checkpoints.models import requests
 from herdtune.checkpoints.problem import Problem, named
 from herdtune.search._sklearn import named_scorers, scorer_parts
-from herdtune.search.fits import Fold, Job, row_numbers
+from herdtune.search.fitting.fits import Fold, Job, row_numbers
 
 
 def describe_problem(

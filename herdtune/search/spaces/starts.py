@@ -13,8 +13,8 @@ from herdtune._checks import is_number, suggestion
 from herdtune._typing import FloatArray
 from herdtune.checkpoints.fingerprint import describe
 from herdtune.search.constraints import Constraints
-from herdtune.search.defaults import known_models
-from herdtune.search.families import Params, params_of
+from herdtune.search.spaces.defaults import known_models
+from herdtune.search.spaces.families import Params, params_of
 from herdtune.space.dimensions import Categorical, Dimension
 from herdtune.space.nested import expand, variables_of
 from herdtune.space.space import Space

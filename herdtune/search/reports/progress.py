@@ -5,7 +5,7 @@ import math
 from herdtune.engine.progress import ProgressBar
 from herdtune.engine.run import Observer, Run
 from herdtune.search._sklearn import Callbacks
-from herdtune.search.evaluator import FoldEvaluator
+from herdtune.search.fitting.evaluator import FoldEvaluator
 
 
 def announce(evaluator: FoldEvaluator, n_candidates: int | None) -> None:

@@ -12,9 +12,9 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 
 from herdtune.search._sklearn import count_rows, safe_indexing
 from herdtune.search.candidates import last_line
-from herdtune.search.fits import Fit, Fold, Job
-from herdtune.search.goal import Goal
-from herdtune.search.trials import Trial
+from herdtune.search.fitting.fits import Fit, Fold, Job
+from herdtune.search.fitting.goal import Goal
+from herdtune.search.fitting.trials import Trial
 
 #: After so many candidates without a score on a fold, a dummy model is scored on it.
 SUSPECT = 2

@@ -10,9 +10,9 @@ from scipy.spatial.distance import cdist
 from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
-from herdtune.search.costs import CostModel
-from herdtune.search.deadline import DeadlineEvaluator
-from herdtune.search.scout import Scout
+from herdtune.search.timed.costs import CostModel
+from herdtune.search.timed.deadline import DeadlineEvaluator
+from herdtune.search.timed.scout import Scout
 from herdtune.space.cube import Cube
 from herdtune.strategies.surrogate.proposer import novel
 

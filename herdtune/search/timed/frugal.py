@@ -10,13 +10,13 @@ from scipy.spatial.distance import cdist
 from herdtune._threads import one_blas_thread
 from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
-from herdtune.search.audition import Audition, nearest_in_time
-from herdtune.search.costs import MEMORY, CostModel
-from herdtune.search.deadline import CANDIDATE_SHARE, DeadlineEvaluator, seconds_per_fit
-from herdtune.search.scout import Scout
-from herdtune.search.shrinkage import Shrinkage
-from herdtune.search.starts import Starts
-from herdtune.search.steering import TuningHerd
+from herdtune.search.fitting.steering import TuningHerd
+from herdtune.search.spaces.starts import Starts
+from herdtune.search.timed.audition import Audition, nearest_in_time
+from herdtune.search.timed.costs import MEMORY, CostModel
+from herdtune.search.timed.deadline import CANDIDATE_SHARE, DeadlineEvaluator, seconds_per_fit
+from herdtune.search.timed.scout import Scout
+from herdtune.search.timed.shrinkage import Shrinkage
 from herdtune.strategies.surrogate.advisor import Advisor
 from herdtune.strategies.surrogate.proposer import PROPOSALS, novel
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from herdtune._typing import IntArray
-from herdtune.search.averaging import Judge, choose_votes
-from herdtune.search.deadline import GRACE, DeadlineEvaluator, seconds_per_fit
-from herdtune.search.ensemble import Ensemble, EnsembleClassifier, EnsembleRegressor
-from herdtune.search.evaluator import FoldEvaluator
-from herdtune.search.fits import Fit, Fitter, Fold, FoldModel, Job, Request, row_numbers
-from herdtune.search.results import Results
-from herdtune.search.starts import with_params
-from herdtune.search.trials import Trial
+from herdtune.search.ensembles.averaging import Judge, choose_votes
+from herdtune.search.ensembles.ensemble import Ensemble, EnsembleClassifier, EnsembleRegressor
+from herdtune.search.fitting.evaluator import FoldEvaluator
+from herdtune.search.fitting.fits import Fit, Fitter, Fold, FoldModel, Job, Request, row_numbers
+from herdtune.search.fitting.trials import Trial
+from herdtune.search.reports.results import Results
+from herdtune.search.spaces.starts import with_params
+from herdtune.search.timed.deadline import GRACE, DeadlineEvaluator, seconds_per_fit
 
 #: The library holds the models of this many fully scored candidates, or as many of dropped ones.
 CAPACITY = 12

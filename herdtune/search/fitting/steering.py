@@ -8,10 +8,10 @@ from herdtune._typing import FloatArray
 from herdtune.engine.cache import row_keys
 from herdtune.engine.run import Run, Ticket
 from herdtune.models.process import Prior
-from herdtune.search.evaluator import FoldEvaluator
-from herdtune.search.rounds import GrowingCube
-from herdtune.search.starts import Starts
-from herdtune.search.trials import Trial
+from herdtune.search.boosting.rounds import GrowingCube
+from herdtune.search.fitting.evaluator import FoldEvaluator
+from herdtune.search.fitting.trials import Trial
+from herdtune.search.spaces.starts import Starts
 from herdtune.strategies.surrogate.advisor import Observed, Temper
 from herdtune.strategies.surrogate.herd import GuidedHerd
 

@@ -7,7 +7,7 @@ from sklearn.base import is_classifier
 
 from herdtune._typing import IntArray
 from herdtune.search._sklearn import count_rows
-from herdtune.search.fits import Fold, Job
+from herdtune.search.fitting.fits import Fold, Job
 
 #: Every class keeps so many rows, if it has them.
 CLASS_ROWS = 10

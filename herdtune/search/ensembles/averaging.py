@@ -16,10 +16,10 @@ from sklearn.utils.multiclass import type_of_target
 
 from herdtune._typing import FloatArray, IntArray
 from herdtune.search._sklearn import narrow_scorer, safe_indexing, take_params
-from herdtune.search.ensemble import EnsembleClassifier, EnsembleRegressor
-from herdtune.search.fits import Fold, FoldModel, Job
-from herdtune.search.goal import Goal
-from herdtune.search.table import final_model
+from herdtune.search.ensembles.ensemble import EnsembleClassifier, EnsembleRegressor
+from herdtune.search.fitting.fits import Fold, FoldModel, Job
+from herdtune.search.fitting.goal import Goal
+from herdtune.search.reports.table import final_model
 
 #: The most passes over the members, in each of which a member may gain or lose a vote.
 PASSES = 3

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from herdtune._checks import is_number
 from herdtune.search.early_stopping import EarlyStopping
-from herdtune.search.families import Family, Params, family_of, params_of
+from herdtune.search.spaces.families import Family, Params, family_of, params_of
 from herdtune.space.dimensions import Integer
 
 #: The rounds of a booster inside a meta-estimator, where no fit can be stopped early.

@@ -12,13 +12,13 @@ import numpy as np
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.engine.concurrency import Utilisation
 from herdtune.engine.evaluator import Evaluator
+from herdtune.search.boosting.rounds import Rounds
 from herdtune.search.constraints import Constraints
-from herdtune.search.fits import Fit, Fitter, Request
-from herdtune.search.goal import Goal
-from herdtune.search.overlap import Overlap
-from herdtune.search.rounds import Rounds
-from herdtune.search.store import FitStore
-from herdtune.search.trials import Standings, Trial
+from herdtune.search.fitting.fits import Fit, Fitter, Request
+from herdtune.search.fitting.goal import Goal
+from herdtune.search.fitting.store import FitStore
+from herdtune.search.fitting.trials import Standings, Trial
+from herdtune.search.spaces.overlap import Overlap
 from herdtune.space.space import Space
 from herdtune.workers.tasks import failure_error
 

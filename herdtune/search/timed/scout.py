@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from herdtune.search.deadline import DeadlineEvaluator
-from herdtune.search.evaluator import CLOCK_SECONDS
-from herdtune.search.fits import Fit, Fold, Request
-from herdtune.search.samples import Samples
+from herdtune.search.fitting.evaluator import CLOCK_SECONDS
+from herdtune.search.fitting.fits import Fit, Fold, Request
+from herdtune.search.timed.deadline import DeadlineEvaluator
+from herdtune.search.timed.samples import Samples
 
 #: The shares of the training rows on which the model as given is timed, and the fewest rows.
 LADDER, LEAST_ROWS = (1 / 256, 1 / 64, 1 / 16, 1 / 4), 100

@@ -15,8 +15,8 @@ from sklearn.base import is_classifier
 
 from herdtune._typing import FloatArray, IntArray
 from herdtune.search._sklearn import count_rows
-from herdtune.search.fits import PARTS, Fold, Job, row_numbers
-from herdtune.search.trials import Trial
+from herdtune.search.fitting.fits import PARTS, Fold, Job, row_numbers
+from herdtune.search.fitting.trials import Trial
 
 RESAMPLES = 1000
 #: Only so many of the best candidates compete in a resample, which bounds its cost.

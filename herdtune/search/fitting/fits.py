@@ -24,11 +24,11 @@ from herdtune.search._sklearn import (
     safe_split,
     take_params,
 )
-from herdtune.search.boosters import Rows
+from herdtune.search.boosting.boosters import Rows
+from herdtune.search.boosting.rounds import Growth, rounds_of
 from herdtune.search.early_stopping import with_groups
-from herdtune.search.ensemble import response
-from herdtune.search.rounds import Growth, rounds_of
-from herdtune.search.starts import with_params
+from herdtune.search.ensembles.ensemble import response
+from herdtune.search.spaces.starts import with_params
 from herdtune.workers.pool import Pool
 
 #: The training and test indices of one split.

@@ -9,7 +9,7 @@ import numpy as np
 
 from herdtune._checks import suggestion
 from herdtune.search.candidates import show_value
-from herdtune.search.table import Table, space_of
+from herdtune.search.reports.table import Table, space_of
 from herdtune.space.dimensions import Dimension, Distribution
 from herdtune.space.nested import NestedSpace
 from herdtune.space.space import Space

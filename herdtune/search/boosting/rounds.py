@@ -18,9 +18,9 @@ from sklearn.pipeline import Pipeline
 
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.search._sklearn import safe_indexing
-from herdtune.search.boosters import Rows, grower_for
-from herdtune.search.families import family_of
-from herdtune.search.starts import listed_models
+from herdtune.search.boosting.boosters import Rows, grower_for
+from herdtune.search.spaces.families import family_of
+from herdtune.search.spaces.starts import listed_models
 from herdtune.space.cube import Cube
 from herdtune.space.dimensions import Integer
 from herdtune.space.space import Space

@@ -7,8 +7,8 @@ from typing import Any
 from herdtune._typing import FloatArray
 from herdtune.checkpoints.journal import Journal
 from herdtune.engine.cache import row_keys
-from herdtune.search.fits import Fit
-from herdtune.search.rounds import Rounds
+from herdtune.search.boosting.rounds import Rounds
+from herdtune.search.fitting.fits import Fit
 
 
 class FitStore:

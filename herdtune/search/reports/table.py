@@ -10,10 +10,10 @@ from sklearn.pipeline import Pipeline
 
 from herdtune._checks import as_choice
 from herdtune._typing import BoolArray, FloatArray, IntArray
-from herdtune.search.defaults import default_space
-from herdtune.search.distributions import read_space
 from herdtune.search.early_stopping import EarlyStopping
 from herdtune.search.objectives import main_metric, read_objectives, scoring_for
+from herdtune.search.spaces.defaults import default_space
+from herdtune.search.spaces.distributions import read_space
 from herdtune.space.space import Space
 
 _OWN_METRICS = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}

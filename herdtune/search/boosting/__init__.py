@@ -1,0 +1,1 @@
+"""Boosters, of which one fit holds every smaller number of rounds."""

@@ -1,0 +1,1 @@
+"""What a search adds when time is its only budget: forecasts of cost, samples, a deadline."""
