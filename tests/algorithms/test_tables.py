@@ -21,6 +21,7 @@ def assert_near(error, expected, factor=10):
         assert expected / factor < error < expected * factor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "row", "error", "factor"),
     [

@@ -47,6 +47,7 @@ def test_it_is_the_search_of_pareto_herd_however_often_one_looks(options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "maxfev"), [("auto", 40), ("surrogate", 40), ("bsa", 2000)])
 def test_a_noisy_front_is_not_made_of_lucky_draws(method, maxfev, tmp_path):
     options = NOISY | {"method": method, "rng": 0, "checkpoint": tmp_path / "run.db"}

@@ -57,6 +57,7 @@ def filled(optimizer, path):
     return [[int(r[0]), float(r[1]), r[2], 10.5 * n, 1.25] for n, r in enumerate(rows, 1)]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.sampled_from([",", ";", "\t", "xlsx"]),

@@ -187,6 +187,7 @@ def format_of(path):
         return db.execute("PRAGMA user_version").fetchone()[0]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and POSIX signals")
 @pytest.mark.filterwarnings("ignore:.*skipped:RuntimeWarning")
 def test_no_kill_damages_a_migration(tmp_path, beam):

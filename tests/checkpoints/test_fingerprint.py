@@ -222,6 +222,7 @@ def digests():
     return {kind: describe(KINDS[kind](1)) for kind in KINDS if not kind.startswith(OPTIONAL)}
 
 
+@pytest.mark.slow
 def test_another_process_with_another_hash_seed_agrees():
     code = f"import runpy; print(runpy.run_path({__file__!r})['digests']())"
     environment = os.environ | {"PYTHONHASHSEED": "4321"}

@@ -57,6 +57,7 @@ def most_unstored(folder):
     return max(map(int, (folder / "unstored").read_text().split()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "n_jobs"), [("loky", 1), ("loky", 2), ("threading", 3)])
 @settings(max_examples=4)
 @given(mix=MIXES, last=st.integers(8, 40))

@@ -23,6 +23,7 @@ def client(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tune_a_model", "design_a_part", "bco_study"])
 def test_notebook_runs(client, name):
     notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)

@@ -16,6 +16,7 @@ def race(monkeypatch):
     return importlib.import_module("tuning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tuner", "n_iter"), [("default", 14), ("racing", 7)])
 def test_stored_fold_scores_give_the_same_search_as_the_estimator(race, tuner, n_iter):
     task = race.TASKS["svc-moons"]

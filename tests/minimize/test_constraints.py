@@ -8,6 +8,7 @@ from herdtune import Penalty, minimize_herd
 BOX = [(-2, 3)] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize(
     "constraints",
@@ -85,6 +86,7 @@ def test_shares_that_sum_to_one():
     assert result.x == pytest.approx(np.array([4, 2, 1]) / 7, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_with_nothing_feasible_the_least_violating_point_comes_back(bowl):
     limits = [NonlinearConstraint(lambda x: x, 4, np.inf), LinearConstraint([1, 0], -9, 9)]
     result = minimize_herd(bowl, BOX, constraints=limits, maxfev=1000, rng=0)
@@ -94,6 +96,7 @@ def test_with_nothing_feasible_the_least_violating_point_comes_back(bowl):
     assert [part.round(5).tolist() for part in result.constr] == [[1, 1], [0]]
 
 
+@pytest.mark.slow
 def test_a_constraint_that_is_nan_does_not_hold(bowl):
     limit = {"type": "ineq", "fun": lambda x: 1.0 if x[0] > 1 else np.nan}
     result = minimize_herd(bowl, BOX, constraints=limit, maxfev=2000, rng=0)
@@ -113,6 +116,7 @@ def test_one_simulation_serves_objective_and_constraints(bowl):
     assert len(simulated) == result.nfev
 
 
+@pytest.mark.slow
 def test_a_constraint_may_reuse_its_output_array(bowl):
     buffer = np.empty(1)
 

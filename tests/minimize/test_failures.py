@@ -54,6 +54,7 @@ def test_none_is_a_failure_only_under_skip(vectorized, bowl):
         minimize_herd(fun, BOX, vectorized=vectorized, **HERD)
 
 
+@pytest.mark.slow
 @ignoring_skips
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize("missing", [np.nan, None])

@@ -18,6 +18,7 @@ def in_order(count):
     return LinearConstraint(np.diff(np.eye(count), axis=0), 1e-3, np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vectorized", [False, True])
 @pytest.mark.parametrize(
     "guard",
@@ -89,6 +90,7 @@ def test_tiny_regions_of_other_kinds(bounds, holds, limits, recorded):
     assert result.nfev == 60 and limits[0] <= outputs.min() <= outputs.max() <= limits[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bounds", [BOX, [Integer(-2, 3)] * 2])
 @pytest.mark.parametrize("method", KINDS)
 def test_with_nothing_admitted_the_run_ends_and_says_so(method, bounds):
@@ -115,6 +117,7 @@ def test_a_start_that_is_refused_is_moved_inside(recorded, bowl):
     assert fun.points[0] == pytest.approx([1, 2.5], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_guard_that_always_fails_is_reported(bowl):
     guard = NonlinearConstraint(lambda x: x["typo"], 0, 1, keep_feasible=True)
     with pytest.warns(RuntimeWarning, match="keep_feasible constraint failed.*IndexError"):

@@ -197,6 +197,7 @@ def test_a_method_that_memory_cannot_hold_is_refused(monkeypatch):
         minimize_herd(lambda x: 1 / 0, [(0, 1)] * 5000, method="surrogate")
 
 
+@pytest.mark.slow
 def test_more_whole_number_combinations_than_a_float_can_count():
     assert minimize_herd(sum, [Integer(0, 10**6)] * 400, maxfev=20, rng=0).nfev == 20
 
@@ -220,6 +221,7 @@ def test_choices_come_back_as_the_users_objects():
     assert result.x[0] is steel and result.x[1] == 1
 
 
+@pytest.mark.slow
 def test_vectorized_named_variables_are_a_dict_of_arrays():
     result = minimize_herd(
         lambda x: (x["a"] - 0.3) ** 2 + (x["kind"] != "b") + x["n"],
@@ -247,6 +249,7 @@ def test_own_algorithm_gets_its_options_and_cannot_leave_the_box(recorded, bowl)
     assert np.abs(fun.points).max() == 1
 
 
+@pytest.mark.slow
 def test_importing_the_optimiser_loads_no_heavy_library():
     code = (
         "import sys; from herdtune import minimize_herd;"

@@ -57,6 +57,7 @@ def test_with_other_settings(settings, kind, recorded):
     assert miss(result.x) < 0.006
 
 
+@pytest.mark.slow
 @kinds
 def test_on_a_front(kind, recorded):
     fun = recorded(lambda x: (miss(x), x[4]))
@@ -75,6 +76,7 @@ def test_in_what_an_optimizer_asks_for(kind):
     assert_add_up(asked, 16)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [None, 0.05])
 @pytest.mark.parametrize("method", ["auto", "bsa"])
 def test_beside_a_choice_that_is_not_a_number(method, step, recorded):
@@ -123,6 +125,7 @@ def test_a_descent_solves_a_degenerate_transport_problem(seed):
     assert result.fun == pytest.approx(best, abs=1e-8) and result.nfev < 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [False, True])
 def test_a_descent_keeps_to_other_constraints_too(log):
     limits = [
@@ -150,12 +153,14 @@ def test_an_equality_that_cannot_hold_is_reported(bounds, total):
     assert (result.success, result.nfev) == (False, 0) and "never called" in result.message
 
 
+@pytest.mark.slow
 def test_an_equality_that_leaves_one_point_ends_the_run():
     pinned = LinearConstraint([[1, 1], [1, -1]], [1, 0.5], [1, 0.5])
     result = minimize_herd(np.sum, [(0, 1)] * 2, constraints=pinned, maxfev=500, rng=0)
     assert result.success and result.x == pytest.approx([0.75, 0.25])
 
 
+@pytest.mark.slow
 def test_a_checkpoint_replays(tmp_path):
     settings = {"constraints": WHOLE, "maxfev": 200, "rng": 0, "checkpoint": tmp_path / "run.db"}
     first = minimize_herd(miss, SHARES["mixed"], **settings)

@@ -94,6 +94,7 @@ def test_other_settings_keep_every_fit(make, rows, recorder, path, raced, change
         assert "n_splits_done" not in search.cv_results_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("races", [False, True])
 def test_an_extended_search_can_itself_be_resumed(
     make, rows, recorder, assert_same, tmp_path, races

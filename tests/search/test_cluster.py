@@ -14,6 +14,7 @@ from sklearn.model_selection import cross_val_score
 from herdtune import HerdSearchCV, Real, read_checkpoint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("races", [False, True])
 def test_same_result_as_a_serial_run_with_the_data_sent_once(
     make, rows, assert_same, on_dask, tmp_path, races
@@ -104,6 +105,7 @@ def test_same_result_when_a_worker_is_killed_midway(make, rows, assert_same, on_
     assert_same(search, whole)
 
 
+@pytest.mark.slow
 def test_a_fit_that_kills_every_worker_is_a_failure(make, rows, on_dask, tmp_path):
     def die(model):
         if model.a != 0.5:

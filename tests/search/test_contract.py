@@ -87,6 +87,7 @@ def test_evolves_in_silence(make, rows, method, capfd, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_races_under_both_kinds_of_constraint_and_resumes(
     make, rows, recorder, assert_same, method, tmp_path
 ):

@@ -40,6 +40,7 @@ def timed(clock):
     return timed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"racing": False}, {"trees": 0}, {"random_state": 1}])
 def test_it_ends_in_time_with_the_refit_although_dear_candidates_are_best(timed, clock, options):
     search = timed(**options).fit(X)  # The dearest fit takes five times the limit.

@@ -102,6 +102,7 @@ def test_an_unknown_model_is_shown_a_space():
     assert shown == {"depth": Integer(2, 32, log=True), "rate": Real(0.05, 5, log=True)}
 
 
+@pytest.mark.slow
 def test_the_boosters_libraries_are_not_imported():
     code = (
         "import sys, herdtune, sklearn.svm; herdtune.default_space(sklearn.svm.SVC());"

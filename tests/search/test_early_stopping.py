@@ -142,6 +142,7 @@ def test_a_search_with_groups_holds_out_whole_ones(monkeypatch, routing, piped):
     assert not any(train & held for train, held in splits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("class_weight", [{0: 1, 1: 9}, "balanced"])
 def test_class_weights_weigh_the_held_out_rows(class_weight):
     X, y = make_classification(400, 5, weights=[0.9], flip_y=0, class_sep=0.5, random_state=0)

@@ -128,6 +128,7 @@ def test_memory_is_bounded_and_only_members_outlive_the_search():
     assert len(Tree.alive) == len(search.ensemble_.estimators_) + 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("racing", [False, True])
 def test_a_resumed_search_has_the_same_ensemble(tmp_path, racing):
     def interrupt(_, seen=[]):  # noqa: B006
@@ -150,6 +151,7 @@ def test_a_timed_search_builds_on_a_checkpoint_without_models(tmp_path):
     assert out_of_fold(search, r2_score) > search.best_score_ >= first.best_score_
 
 
+@pytest.mark.slow
 def test_workers_and_dask_give_the_same_ensemble(on_dask):
     expected = trees(DecisionTreeRegressor, racing=True).fit(X, y).predict(X_new)
     local = trees(DecisionTreeRegressor, racing=True, n_jobs=2).fit(X, y)
@@ -184,6 +186,7 @@ def test_probabilities_are_aligned_when_a_fold_lacks_a_class():
     np.testing.assert_allclose(np.exp(search.predict_log_proba(X)).sum(axis=1), 1)
 
 
+@pytest.mark.slow
 def test_a_precomputed_kernel_gives_what_the_features_give():
     options = {"n_iter": 4, "cv": 3, "scoring": "roc_auc", "random_state": 0, "ensemble": True}
     space, high = {"C": Real(0.1, 10)}, y > 14
@@ -278,6 +281,7 @@ def test_votes_find_a_known_mixture_and_stop_at_the_deadline():
     assert choose_votes(loss, 4, deadline=0.0).tolist() == [1, 0, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_grown_booster_serves_with_the_rounds_that_were_scored(tmp_path):
     lightgbm = pytest.importorskip("lightgbm")
     model = lightgbm.LGBMRegressor(n_jobs=1, verbose=-1, min_child_samples=5, random_state=0)

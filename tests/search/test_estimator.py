@@ -71,6 +71,7 @@ def assert_matches_grid(estimator, space, X, y, fit_params=None, **options):
     return ours, theirs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -88,6 +89,7 @@ def test_results_equal_those_of_a_grid_search(options):
     assert_matches_grid(TREE, LEAVES, X, y, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error_score", [np.nan, 0])
 @pytest.mark.parametrize("scoring", [{}, {"scoring": two_scores, "refit": "right"}])
 def test_failed_fits_are_recorded_as_in_a_grid_search(error_score, scoring):
@@ -132,6 +134,7 @@ def test_groups_and_weights():
     assert_matches_grid(TREE, LEAVES, X, y, params, cv=GroupKFold(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_metadata_routing(n_jobs):
     with config_context(enable_metadata_routing=True):
@@ -161,6 +164,7 @@ def test_takes_every_argument_of_a_randomized_search_and_options_only_by_keyword
     assert all(p.kind is p.KEYWORD_ONLY for p in list(ours.values())[2:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "space"),
     [(GaussianNB(), {"var_smoothing": [1e-9]}), (Ridge(), {"alpha": [0.1]})],

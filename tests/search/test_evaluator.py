@@ -31,6 +31,7 @@ def drop_everyone(monkeypatch):
     monkeypatch.setattr(racing, "is_behind", lambda *_: True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "at_once"),
     [
@@ -66,6 +67,7 @@ def test_the_users_backend_is_used(make, rows, recorder, assert_same, backend):
     assert_same(search, make(n_iter=6).fit(rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("concurrency", [None, 1, 8])
 @pytest.mark.parametrize("races", [False, True])
 def test_the_order_in_which_fits_finish_has_no_effect(
@@ -106,6 +108,7 @@ def test_a_slow_fit_does_not_hold_back_those_behind_it(make, rows, tmp_path):
     assert list(read_checkpoint(path)["param_a"]) == [1, 2, 0]
 
 
+@pytest.mark.slow
 def test_racing_buys_more_candidates_with_the_same_fits(make, rows, recorder, assert_same):
     seen = recorder()
     # A herd that roams, so that most of its candidates are far behind under any sound rule.
@@ -218,6 +221,7 @@ def test_maxtime_starts_no_more_candidates_but_finishes_one(make, rows, races):
     assert search.best_estimator_.fitted_
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "first"),
     [

@@ -214,6 +214,7 @@ def test_set_params_names_our_keyword_too(make):
         make().set_params(enable_pruning=True)
 
 
+@pytest.mark.slow
 def test_a_crash_is_named_stored_and_never_met_again(make, rows, tmp_path):
     def die(model):
         if model.a == 0.9:
@@ -234,6 +235,7 @@ def test_a_crash_is_named_stored_and_never_met_again(make, rows, tmp_path):
         search.set_params(n_jobs=1).fit(rows)
 
 
+@pytest.mark.slow
 def test_a_timeout_is_a_failure_until_the_limit_is_lifted(make, rows, tmp_path):
     here, path = os.getpid(), tmp_path / "run.db"
 

@@ -59,6 +59,7 @@ def test_an_overrun_that_no_candidate_avoids_is_announced(timed):
     assert search.n_fits_ == 3
 
 
+@pytest.mark.slow
 def test_a_model_outside_the_ranges_is_scored_too(timed, clock):
     with pytest.warns(UserWarning, match=r"as given.* scores 5999.5 .* on 3 of the 3 folds"):
         search = timed(4, rate=0.3, space={"rate": Real(0.8, 1)}).fit(X)

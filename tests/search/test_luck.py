@@ -34,6 +34,7 @@ def guess(first, model=None, count=12, **options):
     return HerdSearchCV(model or Guesser(), space, method="who", random_state=0, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cv", "alike"),
     [

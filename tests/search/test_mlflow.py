@@ -33,6 +33,7 @@ assert parent.data.metrics == {"best_score": search.best_score_}
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(importlib.util.find_spec("mlflow") is None, reason="needs MLflow")
 def test_each_candidate_and_the_winner_are_logged(tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL)

@@ -35,6 +35,7 @@ def means(search, *names):
     return np.column_stack([search.cv_results_[f"mean_{name}"] for name in names])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"racing": True}, {"method": "eho"}, {"n_iter": None, "maxtime": 0.3}],
@@ -47,6 +48,7 @@ def test_the_front_is_marked_among_the_feasible_and_fully_scored(make, rows, opt
     assert results["pareto"].tolist() == undominated(means(search, "test_near", "test_large"), able)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("racing", [False, True])
 def test_the_search_spreads_along_the_front(make, rows, racing):
     results = make(**BOTH, n_iter=30, racing=racing).fit(rows).cv_results_
@@ -55,6 +57,7 @@ def test_the_search_spreads_along_the_front(make, rows, racing):
     assert np.diff(np.sort([0.3, *a, 1])).max() < 0.15
 
 
+@pytest.mark.slow
 def test_one_result_for_any_workers_and_from_a_checkpoint(make, rows, assert_same, tmp_path):
     options = {**BOTH, "racing": True, "refit": True, "checkpoint": tmp_path / "run.db"}
     first = make(**options).fit(rows)
@@ -88,6 +91,7 @@ def test_a_score_against_time_and_no_failure_counts_as_quick(make, rows):
     assert "fit_time" in search.summary().sections["Front"][1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objectives", [["recall", "precision"], ["recall", "score_time"]])
 def test_it_is_an_ordinary_estimator_that_needs_no_scoring(objectives):
     X, y = load_breast_cancer(return_X_y=True)

@@ -33,6 +33,7 @@ def booster(**params):
     return HistGradientBoostingRegressor(max_iter=1000, random_state=0, **params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("path", "params"), BOOSTERS)
 def test_the_recorded_scores_are_those_of_the_recorded_candidate(path, params):
     module, _, kind = path.rpartition(".")

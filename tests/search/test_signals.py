@@ -50,6 +50,7 @@ def victim(log, trap, options):
                 os.killpg(process.pid, signal.SIGTERM)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("races", [False, True])
 def test_after_kill_9_the_same_call_ends_as_a_whole_run(
@@ -70,6 +71,7 @@ def test_after_kill_9_the_same_call_ends_as_a_whole_run(
     assert 1 <= begun - stored <= (1 if n_jobs == 1 else largest_batch)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_busy_workers_and_keeps_the_results(tmp_path):
     log = tmp_path / "fits.log"
     options = {"cv": 2, "n_jobs": 2, "initial_params": {"a": 0.5, "b": 0.5}}

@@ -15,6 +15,7 @@ def test_table_8_is_the_papers(shared):
     assert [row[2:] for row in TABLE_8] == printed
 
 
+@pytest.mark.slow
 def test_smoke_study_has_every_part():
     study = bco_study(size="smoke", n_jobs=1, rng=0)
     assert study.table["S1_paper"].tolist() == [row[4] for row in TABLE_8]

@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from pandas.testing import assert_frame_equal
 
 from herdtune import Categorical
@@ -22,6 +23,7 @@ def analyses(not_in):
     ]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result(on_dask):
     with on_dask():
         remote = analyses(not_in=os.getpid())

@@ -61,6 +61,7 @@ def test_noise_is_not_shared_out():
     assert found.model_r2 == pytest.approx(10 / (10 + 12 * 0.3**2), abs=0.04)
 
 
+@pytest.mark.slow
 def test_repeated_runs_do_not_flatter_the_fit():
     noise = np.random.default_rng(1).random(40)
     with pytest.warns(UserWarning, match="poor fit|too few points"):
@@ -68,6 +69,7 @@ def test_repeated_runs_do_not_flatter_the_fit():
     assert found.model_r2 < 0.2
 
 
+@pytest.mark.slow
 def test_checkpoints(tmp_path):
     def part(x):
         return {"cost": x["a"] + 3 * np.log10(x["b"]), "twice": 2 * x["a"], "status": "ok"}
@@ -84,6 +86,7 @@ def test_checkpoints(tmp_path):
     assert_allclose(sobol_from_data(str(path), "cost", rng=0).ST, [0.1, 0.9], atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_checkpoint_of_a_search(tmp_path):
     space = {"alpha": Real(1e-2, 1e2, log=True), "solver": ["svd", "cholesky"]}
     options = {"method": "bsa", "n_iter": 20, "cv": 2, "random_state": 0}
@@ -94,6 +97,7 @@ def test_the_checkpoint_of_a_search(tmp_path):
 MIXTURE = np.random.default_rng(0).dirichlet([1] * 5, 60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -18,6 +18,7 @@ def ramp(x):
     return x[0] + 3 * x[1]
 
 
+@pytest.mark.slow
 def test_ishigami_from_150_evaluations():
     calls = []
 
@@ -36,6 +37,7 @@ def test_ishigami_from_150_evaluations():
     assert found.can_rank
 
 
+@pytest.mark.slow
 def test_the_intervals_hold_the_error_of_a_rough_fit():
     a = np.array([0, 0.5, 2])
     parts = 1 / (3 * (1 + a) ** 2)
@@ -63,6 +65,7 @@ def test_noise_gets_a_warning_and_no_credit():
     assert not found.can_rank
 
 
+@pytest.mark.slow
 def test_an_output_that_spans_decades():
     weights = np.array([0.8, 0.4])
     found = sobol_indices(lambda x: np.exp(weights @ x), [stats.norm()] * 2, maxfev=50, rng=0)

@@ -55,6 +55,7 @@ def test_a_value_that_no_run_has_gets_no_confident_index(rare, route, seed):
         assert found.ST[1] > 0.9 or said
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.sampled_from([-0.45, -0.35, 0.35]), st.booleans(), SEEDS)
 def test_dependence_that_the_sample_can_show_is_named(correlation, as_choice, seed):
@@ -79,6 +80,7 @@ def test_independent_inputs_are_seldom_called_dependent():
     assert sum(link is not None for link in links) <= 3
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.sampled_from([1, -1]), st.floats(0.3, 0.5), SEEDS)
 def test_failures_that_tie_inputs_leave_the_indices_of_the_whole_box(sign, width, seed):
@@ -134,6 +136,7 @@ class Model(BaseEstimator):
         return X.mean() + 1 - (self.a - 0.3) ** 2
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     st.sampled_from(["herd", "raced", "random"]),

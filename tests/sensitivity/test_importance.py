@@ -45,6 +45,7 @@ def totals(search, **options):
     return parameter_importance(search, n=512, rng=0, **options).to_frame()["ST"].to_dict()
 
 
+@pytest.mark.slow
 def test_random_search_matches_the_closed_form(search):
     found, again = (parameter_importance(search, n=512, rng=0) for _ in range(2))
     assert found.names == ["idle", "kind", "rate"]
@@ -54,6 +55,7 @@ def test_random_search_matches_the_closed_form(search):
     assert_frame_equal(found.to_frame(), again.to_frame(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_intervals_reflect_how_little_a_search_saw():
     def noisy(model, X):  # Without noise, twelve candidates tell all about so plain a function.
         return model.score(X) + zlib.crc32(repr(model.rate).encode()) / 2**32
@@ -78,6 +80,7 @@ def test_grid_search_with_a_pair_of_choices():
     assert found == pytest.approx({"idle": 0, "kind": 1 / 3, "rate": 2 / 3}, abs=0.03)
 
 
+@pytest.mark.slow
 def test_conditional_spaces():
     rate = {"rate": SPACE["rate"]}
     found = totals(searched([{"kind": ["a"], **rate}, {"kind": ["b"], "idle": uniform(), **rate}]))

@@ -44,12 +44,14 @@ def test_shared_seeds_keep_luck_out_of_the_indices():
     assert found.nfev == 64 * 5 * 2
 
 
+@pytest.mark.slow
 def test_the_seed_as_a_factor_gets_the_share_of_luck():
     found = throw(n=512, runs=1, seed_as_factor=True, options={"luck": math.sqrt(15)})
     assert found.names == ["a", "b", "unused", "seed"]
     assert_allclose(found.ST, np.array([1, 4, 0, 15]) / 20, atol=0.08)
 
 
+@pytest.mark.slow
 def test_the_output_is_the_log_of_the_error_if_the_optimum_is_known():
     curve = Problem("curve", lambda x: 10 ** x[0] - 5, [(-20, 20)], f_best=-5)
     assert_allclose(throw(curve, n=64, runs=1).S1, throw(n=64, runs=1).S1, atol=1e-9)
@@ -57,6 +59,7 @@ def test_the_output_is_the_log_of_the_error_if_the_optimum_is_known():
     assert_allclose(custom.S1, [0.2, 0.8, 0], atol=0.04)
 
 
+@pytest.mark.slow
 def test_infeasible_runs_need_a_fill_value():
     walled = Problem("walled", lambda x: x[0], [(-20, 20)], ineq=lambda x: [x[0] - 2.5])
     with pytest.raises(ValueError, match=r"runs ended infeasible.*the first at \{'a'"):

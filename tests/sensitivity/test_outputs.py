@@ -122,6 +122,7 @@ def test_an_evaluation_that_hangs_is_killed():
     assert_allclose(found.ST, [0.1, 0.9], atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "count"), [("n", 4 * 64), ("maxfev", 64)])
 def test_a_checkpoint_pays_for_each_point_once(tmp_path, size, count):
     calls, path = [], tmp_path / "study.db"

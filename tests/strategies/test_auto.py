@@ -23,6 +23,7 @@ def sphere(x):
     return np.sum((x - CENTRE) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in DISCRETE])
 def test_continuous_designs_for_ten_seeds(name):
     problem = PROBLEMS[name]
@@ -33,6 +34,7 @@ def test_continuous_designs_for_ten_seeds(name):
     assert np.median([result.nfev for result in results]) <= 500
 
 
+@pytest.mark.slow
 @seeds
 def test_discrete_designs(rng):
     vessel, gears = (PROBLEMS[name] for name in DISCRETE)
@@ -42,6 +44,7 @@ def test_discrete_designs(rng):
     assert gears.solve(maxfev=10_000, target=1e-9, rng=rng).fun <= 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-12, 0), (1e12, 0), (1, 1e6), (1, -1e6)])
 @pytest.mark.parametrize("constraints", [(), at_most(np.sum, 9)])
 def test_offset_and_scale_of_the_objective_do_not_matter(scale, offset, constraints):
@@ -143,6 +146,7 @@ def test_redundant_equalities(rng):
     assert result.success and result.x == pytest.approx(CENTRE - CENTRE.mean(), abs=1e-5)
 
 
+@pytest.mark.slow
 @seeds
 def test_a_budget_that_ends_mid_descent_still_gives_a_feasible_design(rng):
     reducer = PROBLEMS["speed_reducer"]

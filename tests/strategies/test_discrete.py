@@ -26,6 +26,7 @@ def test_a_linear_assignment(rng):
     assert result.success and result.fun <= best
 
 
+@pytest.mark.slow
 @seeds
 def test_a_quadratic_assignment(rng):
     flows, distances = np.random.default_rng(rng).integers(0, 9, (2, 5, 5))
@@ -37,6 +38,7 @@ def test_a_quadratic_assignment(rng):
     assert result.success and result.fun == best
 
 
+@pytest.mark.slow
 @seeds
 @pytest.mark.parametrize("least", [5, 0])
 def test_choosing_five_of_thirty(least, rng):

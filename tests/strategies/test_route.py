@@ -132,6 +132,7 @@ def test_a_result_without_evaluations_has_its_nearest_miss_and_prints():
     assert result.maxcv == pytest.approx(0.1, abs=1e-5) and "stages" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("concurrency", [None, 4])
 @pytest.mark.parametrize("rng", [0, 2])
 def test_a_curved_equality_is_met_to_nine_digits_in_tens_of_runs(concurrency, rng):

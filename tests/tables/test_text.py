@@ -5,6 +5,7 @@ import io
 from functools import cache
 
 import numpy as np
+import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
@@ -31,6 +32,7 @@ def comparison(name):
     return compare({name: "bsa", "other": "eho"}, problems, maxfev=60, runs=2, rng=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=2)
 @given(st.text("$_a\\^{", min_size=1, max_size=6).map("_${}$".format))
 @example("_$x$")

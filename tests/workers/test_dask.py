@@ -46,6 +46,7 @@ def test_only_one_job_stays_in_this_process(on_dask, n_jobs):
     assert (result.fun == os.getpid()) == (n_jobs == 1)
 
 
+@pytest.mark.slow
 def test_compare_records_a_solver_that_kills_its_workers(on_dask):
     solvers = {"fatal": lambda problem, maxfev, seed: os._exit(1), "bsa": "bsa"}
     with on_dask():

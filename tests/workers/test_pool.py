@@ -74,6 +74,7 @@ def test_results_come_as_they_end(backend, tmp_path):
             pool.wait().result()
 
 
+@pytest.mark.slow
 def test_the_callers_settings_hold_and_large_arrays_can_be_written(backend):
     def probe(array):
         array[0] = 1
@@ -129,6 +130,7 @@ def test_inner_threads_are_limited_as_joblib_does():
         assert pool.wait().result() == ("3", "ThreadingBackend")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["loky", "multiprocessing"])
 def test_a_crash_is_tried_again_alone_and_costs_its_neighbours_nothing(name, tmp_path):
     def work(log, name):
@@ -155,6 +157,7 @@ def test_a_crash_is_tried_again_alone_and_costs_its_neighbours_nothing(name, tmp
     assert all((f"+{name}" in before) == (f"-{name}" in before) for name in "abc")
 
 
+@pytest.mark.slow
 @posix
 def test_a_timeout_kills_all_that_the_task_started_and_counts_no_waiting(tmp_path):
     def hang(log):

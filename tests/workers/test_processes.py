@@ -31,6 +31,7 @@ def eager(monkeypatch):
 
 
 # In the default method, call 25 falls within the first descent.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "trap"),
     [
@@ -52,6 +53,7 @@ def test_a_killed_run_ends_as_if_it_had_not_been(settings, trap, launch, tmp_pat
     assert len(before) + len(after) <= len(every) + 10
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_result_and_stops_the_workers(launch, tmp_path):
     run = launch(log="log", trap=(25, "SIGINT"), n_jobs=2, method="bsa", pop_size=10, rng=0)
     assert 20 <= int(run.stdout.readline()) < 30
@@ -102,6 +104,7 @@ def test_a_point_that_kills_its_worker_is_named_and_does_not_block_the_checkpoin
     np.testing.assert_equal(resumed.history.tolist(), calm.history.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fate", "settings"),
     [

@@ -101,6 +101,7 @@ HOLDERS = {
 }
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     dtype=st.sampled_from(["f8", "f4", "i2", "c16"]),
@@ -305,6 +306,7 @@ def failure():
     return failure
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @example(base=OSError, constructor="wrapping", holds=False, text="mesh")
 @example(base=KeyError, constructor="group", holds=True, text="mesh")

@@ -39,6 +39,7 @@ def check_records(path, suite):
     return sorted({function for function, _, _ in groups})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["package", "folder"])
 @pytest.mark.parametrize(
     ("suite", "year", "functions"),
@@ -58,6 +59,7 @@ def test_2021(shared, installed, name):
     assert check_records(shared / "cec" / name, cec2021) == [*range(1, 11)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["archive", "folder"])
 def test_constrained(shared, tmp_path, source):
     data = shared / "cec" / "cec2017_constrained_data.npz"

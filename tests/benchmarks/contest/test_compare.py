@@ -51,6 +51,7 @@ def serial():
     return race()
 
 
+@pytest.mark.slow
 @pytest.mark.whole_route  # A shorter one would hold for the threads, but not for `serial`.
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_workers_change_nothing(serial, backend):
@@ -59,6 +60,7 @@ def test_workers_change_nothing(serial, backend):
     assert (serial.to_frame()["crash"] == "").all()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_changes_nothing(serial, dask_client, on_dask):
     def where(problem, maxfev, seed):
         raise RuntimeError(os.getpid())

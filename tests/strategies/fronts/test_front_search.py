@@ -27,6 +27,7 @@ def share(result, whole):
     return result.hypervolume(np.ones(result.fun.shape[1])) / whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [17, 6, 4])
 def test_convex_front(digits):
     def printed(x):
@@ -38,11 +39,13 @@ def test_convex_front(digits):
     assert result.fun.min(axis=0) == pytest.approx([0, 0], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_concave_front():
     result = pareto_herd(quarter_circle, [(0, math.pi / 2), *BOX[1:]], maxfev=750, rng=1)
     assert share(result, 1 - math.pi / 4) > 0.98
 
 
+@pytest.mark.slow
 def test_every_piece_of_a_disconnected_front_is_found():
     def stairs(x):  # Only the first half of each fifth of the line f1 + f2 = 1 is undominated.
         penalty = max(-math.sin(10 * math.pi * x[0]), 0)
@@ -53,6 +56,7 @@ def test_every_piece_of_a_disconnected_front_is_found():
     assert set((on_line[:, 0] * 5).astype(int)) == {0, 1, 2, 3, 4}
 
 
+@pytest.mark.slow
 def test_three_objectives_under_a_constraint():
     above_plane = NonlinearConstraint(np.sum, 1, np.inf)
     result = pareto_herd(lambda x: x, [(0, 1)] * 3, constraints=above_plane, maxfev=400, rng=0)
@@ -60,12 +64,14 @@ def test_three_objectives_under_a_constraint():
     assert share(result, 5 / 6) > 0.93
 
 
+@pytest.mark.slow
 def test_front_along_a_curved_equality():
     on_circle = NonlinearConstraint(lambda x: (x - 1) @ (x - 1), 1, 1)
     result = pareto_herd(lambda x: x, [(-1, 1)] * 2, constraints=on_circle, maxfev=400, rng=0)
     assert share(result, math.pi / 4) > 0.98
 
 
+@pytest.mark.slow
 def test_guards_are_kept_and_their_edge_is_the_front():
     def guarded(x):
         assert x.sum() >= 1
@@ -76,6 +82,7 @@ def test_guards_are_kept_and_their_edge_is_the_front():
     assert share(result, 0.5) > 0.98
 
 
+@pytest.mark.slow
 def test_a_small_feasible_region_among_failures():
     def fragile(x):
         return two_bowls(x) if np.abs(x - (A + B) / 2).max() < 0.6 else [math.nan] * 2
@@ -85,6 +92,7 @@ def test_a_small_feasible_region_among_failures():
     assert share(result, BOWLS) > 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rng", [0, 2])
 def test_rugged_variables_are_searched_over_their_whole_range(rng):
     def rippled(x):
@@ -95,6 +103,7 @@ def test_rugged_variables_are_searched_over_their_whole_range(rng):
     assert share(result, 0.5) > 0.97
 
 
+@pytest.mark.slow
 def test_each_choice_holds_its_part_of_the_front():
     def design(x):
         extra = (x["n"] - 7) ** 2 / 10
@@ -107,6 +116,7 @@ def test_each_choice_holds_its_part_of_the_front():
     assert share(result, 1 - 0.4 * 0.7 - 0.4 * 0.3) > 0.98
 
 
+@pytest.mark.slow
 def test_a_finite_space_gives_its_exact_front():
     values = np.random.default_rng(0).random((18, 18, 2))
     result = pareto_herd(
@@ -123,12 +133,14 @@ def test_objectives_that_agree_have_a_front_of_one_point():
     assert result.x == pytest.approx(A[None], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_run_without_a_budget_ends_by_itself():
     result = pareto_herd(lambda x: [x[0] ** 2, (x[0] - 1) ** 2], [(-2, 3)], rng=0)
     assert result.nfev < 2000
     assert share(result, BOWLS) > 0.998
 
 
+@pytest.mark.slow
 def test_many_workers_get_full_batches():
     sizes = []
 
@@ -168,6 +180,7 @@ def test_a_herd_is_told_that_what_dominates_is_better():
     assert all(checked)
 
 
+@pytest.mark.slow
 def test_the_adaptive_herd_nears_the_front_and_polish_fills_it():
     plain, polished = (
         share(pareto_herd(two_bowls, BOX, method="adaptive", polish=p, maxfev=1000, rng=0), BOWLS)

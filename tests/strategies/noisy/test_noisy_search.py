@@ -45,6 +45,7 @@ class Elitist(Algorithm):
         self.keep_better(points, scores)
 
 
+@pytest.mark.slow
 def test_the_answer_is_placed_far_more_finely_than_one_evaluation_can_tell():
     results = [solve(seed=seed) for seed in range(5)]
     assert np.median([bowl(result.x) for result in results]) < 0.02
@@ -52,6 +53,7 @@ def test_the_answer_is_placed_far_more_finely_than_one_evaluation_can_tell():
     assert all(0.1 < result.fun_stderr < 0.3 for result in results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -85,6 +87,7 @@ def test_polish_places_a_herds_answer():
     assert polished < plain / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "who"])
 def test_noisy_limits_hold_on_average_and_closely(method):
     for seed in range(4):
@@ -102,6 +105,7 @@ def test_a_limit_that_only_luck_could_meet_is_reported_as_missed():
     assert result.maxcv == pytest.approx(ball(result.x) + 1.1, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("deviation", "tolerance"), [(0.0, 1e-6), (0.1, 0.05)])
 def test_equalities_hold_as_well_as_they_can_be_measured(deviation, tolerance):
     limit = NonlinearConstraint(noisy(ball, deviation=deviation), 0, 0)
@@ -126,6 +130,7 @@ def test_guards_protect_a_noisy_objective():
     assert bowl(result.x) == pytest.approx(3, abs=0.3)
 
 
+@pytest.mark.slow
 def test_guards_that_admit_nothing_end_the_run():
     result = solve(constraints=LinearConstraint([[1, 1, 1]], -np.inf, -100))
     assert not result.success
@@ -204,6 +209,7 @@ def test_starts_that_use_the_whole_budget_give_no_lucky_draw():
     assert np.mean(abs(misses) <= 2) >= 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.whole_route
 def test_a_small_budget_that_exceeds_the_space_goes_on_repeats():
     results = [solve(bounds=[Integer(0, 2)], seed=seed, maxfev=30) for seed in range(5)]
@@ -211,6 +217,7 @@ def test_a_small_budget_that_exceeds_the_space_goes_on_repeats():
     assert abs(errors(results)).max() < 3
 
 
+@pytest.mark.slow
 def test_a_good_start_is_not_lost():
     results = [solve(None, [(-50, 50)] * 8, seed, x0=np.ones(8), maxfev=60) for seed in range(3)]
     assert np.mean([bowl(result.x) for result in results]) < 0.5  # The noise is 1.
@@ -297,6 +304,7 @@ def test_batches_fill_the_workers(concurrency):
     assert bowl(result.x) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "who"])
 @pytest.mark.parametrize("stop", [100, 385])
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, method, stop):

@@ -62,11 +62,13 @@ def test_a_front_is_ordered_from_its_ends_to_its_closest_points():
     assert (order.tolist(), size) == ([3, 4, 2, 1, 5, 0], 4)
 
 
+@pytest.mark.slow
 def test_forty_points_cover_a_front():
     front = front_of(line, [Real(0, 1)] * 4)
     assert moocore.hypervolume(front.objectives, ref=[1, 1]) > 0.44  # Chance gets about 0.25.
 
 
+@pytest.mark.slow
 def test_a_front_ends_at_a_constraint_and_avoids_failures():
     def fun(x):
         return [np.nan] * 3 if x[1] > 0.8 else [*line(x), 0.5 - x[0]]
@@ -85,6 +87,7 @@ def test_a_front_on_an_equality():
     assert np.ptp(front.values[:, 0]) > 0.6
 
 
+@pytest.mark.slow
 def test_three_objectives_of_mixed_variables():
     def fun(x):
         return np.array([x[0], x[1] / 9, 2 - x[0] - x[1] / 9]) + (x[2] != 1) + (x[3] - 0.3) ** 2

@@ -65,12 +65,14 @@ def test_units_change_nothing():
     np.testing.assert_allclose(scaled.population / 1024, plain.population, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_shift_changes_the_answer_little():
     # The path differs, as the models may take the logarithm of whatever is positive.
     moved = solve(lambda x: bowl(x - 70) - 3, [(68, 73)] * 2)
     np.testing.assert_allclose(moved.x - 70, solve().x, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_log_integer_and_categorical_variables():
     result = solve(
         lambda x: np.log10(x["rate"] / 0.02) ** 2 + (x["depth"] - 7) ** 2 / 9 + (x["kind"] != "c"),
@@ -88,6 +90,7 @@ def test_a_conditional_space_gets_most_effort_in_its_best_branch():
     assert sum("b" in params for params in table.seen) > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bad", [np.nan, 1e15, 1e308])
 def test_learns_to_avoid_failures_and_catastrophes(bad):
     result = solve(lambda x: bad if x[0] > 1 else bowl(x))
@@ -104,6 +107,7 @@ def test_keeps_exploring_a_plateau():
     assert len(np.unique(cells, axis=0)) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("handling", ["feasibility", "penalty", "epsilon"])
 def test_an_inequality_and_a_curved_equality(handling):
     # The highest point of the unit circle that has x >= 0.6.
@@ -160,6 +164,7 @@ def test_batch_sizes(settings, expected):
     assert batch_sizes(**settings) == expected
 
 
+@pytest.mark.slow
 def test_the_model_never_outgrows_its_memory(monkeypatch):
     sizes, fit = [], GaussianProcess.fit
     monkeypatch.setattr(
@@ -205,6 +210,7 @@ def test_concurrency_is_the_batch_of_a_vectorized_function():
     assert batch_sizes(maxfev=40, concurrency=16) == [16, 16, 8]
 
 
+@pytest.mark.slow
 def test_concurrency_keeps_points_in_flight_and_apart():
     table, in_flight = Table(Space([Real(0, 1)] * 2, "ab"), lambda p: (p["a"] - 0.3) ** 2), []
     table.submit = lambda values: in_flight.append(table.budget.in_flight)
