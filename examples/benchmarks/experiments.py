@@ -8,6 +8,7 @@ best yield. Settings were chosen on seeds below 1,000.
 
 import argparse
 import importlib.util
+import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -107,11 +108,19 @@ def outcome(options, function, solver, *arguments):
     return Cache(RESULTS / "experiments" if keep else None).get(run.args, run)
 
 
+def available(solvers):
+    if "GP" in solvers and importlib.util.find_spec("torch") is None:
+        print("Leaving out Optuna's GP sampler, which needs torch.", file=sys.stderr)
+        return [solver for solver in solvers if solver != "GP"] or ["auto"]
+    return solvers
+
+
 def on_peaks(options, seeds):
+    solvers = available(options.solvers or ["auto", "GP"])
     rows = [
         [setting, solver, *outcome(options, climb, solver, setting, dim, seed)]
         for setting in options.settings
-        for solver in options.solvers or ["auto", "GP"][: 1 + HAS_TORCH]
+        for solver in solvers
         for dim in ([2] if options.smoke else range(2, 7))
         for seed in seeds
         if solver == "auto" or "without" not in setting
@@ -128,15 +137,13 @@ def on_reactions(options, seeds):
         return
     rows = [
         [solver, name, *outcome(options, replay, solver, options.folder / f"{name}.csv", seed)]
-        for solver in options.solvers or ["auto", "TPE"]
+        for solver in available(options.solvers or ["auto", "TPE"])
         for name in ("suzuki", "aryl_amination")
         for seed in seeds
     ]
     runs = pd.DataFrame(rows, columns=["solver", "table", "after 25", "after 50"])
     print(runs.groupby(["table", "solver"]).agg(["mean", "sem"]).round(1))
 
-
-HAS_TORCH = importlib.util.find_spec("torch") is not None  # Optuna's GP sampler needs it.
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
