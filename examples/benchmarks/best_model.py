@@ -5,9 +5,9 @@ python examples/benchmarks/best_model.py herd --model forest    # ours, with ano
 
 "herd" is HerdSearchCV(model, n_iter=None, maxtime=T, ensemble=True), and is judged twice: by its
 ensemble and by its best_estimator_. "single" is that call without the ensemble, and "ranges" is
-"single" with the seven wide ranges of against_the_clock.py. FLAML's AutoML is held to the same kind
-of model, with its own ranges and its own choice of folds. TPE gets the wide ranges for LightGBM and
-ours for other models, three folds and its default pruner, and refits after its time is up.
+"single" with the wide ranges of _tables.py. FLAML's AutoML is held to the same kind of model, with
+its own ranges and its own choice of folds. TPE gets the same ranges as "ranges", three folds and
+its default pruner. Its last trial may end after the time is up, and its refit comes after that.
 
 Every clock shows the CPU time of this process, which runs on one thread. Runs are kept under
 results/best_model/. It needs the extra `peers`.
@@ -23,16 +23,13 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from _tables import Task
-from against_the_clock import tpe
-from sklearn import ensemble, svm
+from _tables import MODELS, Task
 from sklearn.base import clone
 from sklearn.metrics import log_loss, root_mean_squared_error
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.model_selection import KFold, StratifiedKFold
 from threadpoolctl import threadpool_limits
 
-from herdtune import HerdSearchCV, default_space
+from herdtune import HerdSearchCV, Integer
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 from _cache import Cache
@@ -47,27 +44,22 @@ REPORTED = {
 }
 #: The tables on which settings are chosen.
 TUNING = {
-    "small": ["wa_churn", "stackoverflow", "deliveries", "Wages", "NMES1988"],
-    "medium": ["DoctorContacts", "deliveries"],
+    "small": ["wa_churn", "deliveries", "Wages", "cells", "concrete", "email"],
+    "medium": ["DoctorContacts", "deliveries", "weather", "loans_full_schema", "MplsStops"],
     "large": ["movielens"],
 }
 #: FLAML's names for the models. It has no kernel machine.
-MODELS = {"lightgbm": "lgbm", "histogram": "histgb", "forest": "rf", "svm": None}
-
-
-def task_for(table, model, rows, seed):
-    task = Task(table, model if model in ("lightgbm", "histogram") else "lightgbm", rows, seed)
-    if model == "forest":
-        kinds = ensemble.RandomForestRegressor, ensemble.RandomForestClassifier
-        task.estimator = kinds[task.classes](random_state=0)
-    elif model == "svm":
-        machine = svm.SVC(probability=True, random_state=0) if task.classes else svm.SVR()
-        task.estimator = make_pipeline(StandardScaler(), machine)
-    if model != "lightgbm":  # TPE gets the ranges, without the choices beside them.
-        space = default_space(task.estimator).items()
-        task.space = {name: own[-1] if isinstance(own, list) else own for name, own in space}
-    task.model = model
-    return task
+FLAML_NAMES = {"lightgbm": "lgbm", "histogram": "histgb", "forest": "rf"}
+TPE_FOLDS = 3
+#: The heading of each model that a tuner hands back.
+LABELS = {
+    "herd": "Ensemble",
+    "herd's best": "Its `best_estimator_`",
+    "single": "No ensemble",
+    "ranges": "Wide ranges",
+    "flaml": "FLAML",
+    "tpe": "TPE",
+}
 
 
 def search(task, seconds, space=None, **options):
@@ -84,14 +76,47 @@ def flaml(task, seconds):
     from flaml import AutoML
 
     goal = ("classification", "log_loss") if task.classes else ("regression", "rmse")
-    options = {"estimator_list": [MODELS[task.model]], "n_jobs": 1, "seed": task.seed, "verbose": 0}
-    automl = AutoML(task=goal[0], metric=goal[1], time_budget=seconds, **options)
+    options = {"estimator_list": [FLAML_NAMES[task.model]], "n_jobs": 1, "seed": task.seed}
+    automl = AutoML(task=goal[0], metric=goal[1], time_budget=seconds, verbose=0, **options)
     automl.fit(*task.data)
     return {"flaml": automl}
 
 
-def fitted(task, params):
-    return clone(task.estimator).set_params(**params).fit(*task.data)
+def tpe(task, seconds):
+    import optuna
+
+    X, y = task.data
+    cv = (StratifiedKFold if task.classes else KFold)(TPE_FOLDS, shuffle=True, random_state=0)
+
+    def objective(trial):
+        params, losses = {}, []
+        for name, dimension in task.space.items():
+            draw = trial.suggest_int if isinstance(dimension, Integer) else trial.suggest_float
+            params[name] = draw(name, dimension.low, dimension.high, log=dimension.log)
+        for train, test in cv.split(X, y):
+            losses.append(loss_of(fitted(task, params, train), task, X[test], y[test]))
+            trial.report(np.mean(losses), len(losses))
+            if len(losses) < TPE_FOLDS and trial.should_prune():
+                raise optuna.TrialPruned
+        return np.mean(losses)
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=task.seed))
+    end = time.process_time() + seconds
+    while time.process_time() < end:  # Optuna's own timeout reads the date.
+        study.optimize(objective, n_trials=1)
+    return {"tpe": fitted(task, study.best_params)}
+
+
+def fitted(task, params, rows=slice(None)):
+    X, y = task.data
+    return clone(task.estimator).set_params(**params).fit(X[rows], y[rows])
+
+
+def loss_of(model, task, X, y):
+    if task.classes:
+        return float(log_loss(y, model.predict_proba(X)))
+    return float(root_mean_squared_error(y, model.predict(X)))
 
 
 TUNERS = {
@@ -99,7 +124,7 @@ TUNERS = {
     "single": lambda task, seconds: {"single": search(task, seconds)},
     "ranges": lambda task, seconds: {"ranges": search(task, seconds, task.space)},
     "flaml": flaml,
-    "tpe": lambda task, seconds: {"tpe": fitted(task, tpe(task, seconds, None)[0])},
+    "tpe": tpe,
     "untuned": lambda task, seconds: {"untuned": fitted(task, {})},
 }
 OURS = ("herd", "single", "ranges")
@@ -113,13 +138,8 @@ def run_once(tuner, task, seconds):
         started = time.process_time()
         models = TUNERS[tuner](task, seconds)
         used = (time.process_time() - started) / seconds
-    loss, method = (
-        (log_loss, "predict_proba") if task.classes else (root_mean_squared_error, "predict")
-    )
-    return [
-        {"tuner": name, "loss": float(loss(y, getattr(model, method)(X))), "used": used}
-        for name, model in models.items()
-    ]
+    losses = {name: loss_of(model, task, X, y) for name, model in models.items()}
+    return [{"tuner": name, "loss": loss, "used": used} for name, loss in losses.items()]
 
 
 def race(tuners, tasks, seconds, cache, resume):
@@ -127,32 +147,49 @@ def race(tuners, tasks, seconds, cache, resume):
     rows = []
     for size, task in tasks:
         for tuner in TUNERS:
-            if tuner == "flaml" and MODELS[task.model] is None:
+            if tuner == "flaml" and task.model not in FLAML_NAMES:
                 continue
-            key = [
-                task.table,
-                task.model,
-                task.rows,
-                task.seed,
-                tuner != "untuned" and seconds,
-                tuner,
-            ]
+            budget = tuner != "untuned" and seconds
+            key = [task.table, task.model, task.rows, task.seed, budget, tuner]
             runs = cache.load(key)
             if tuner in (*tuners, "untuned") and (runs is None or (tuner in OURS and not resume)):
                 cache.save(key, runs := run_once(tuner, task, seconds))
                 print(task.table, runs, file=sys.stderr)
-            about = {"size": size, "table": task.table, "seed": task.seed}
-            rows += [run | about for run in runs or ()]
+            about = {"size": size, "table": task.table, "rows": len(task.data[1])}
+            rows += [run | about | {"seed": task.seed} for run in runs or ()]
     return pd.DataFrame(rows)
 
 
 def report(runs):
-    """Print each tuner's loss over the untuned model's, by size and by table."""
-    losses = runs.pivot(index=["size", "table", "seed"], columns="tuner", values="loss")
-    ratios = losses.div(losses.pop("untuned"), axis=0)
-    summary = np.exp(np.log(ratios).groupby("size").mean()).T
-    summary["worst"], summary["longest / T"] = ratios.max(), runs.groupby("tuner").used.max()
-    print(f"Loss / untuned\n{summary.round(3)}\n\n{ratios.round(3).to_string()}")
+    """Print each tuner's loss over the untuned model's, and by how much ours are below FLAML's."""
+    keys = ["size", "table", "rows", "seed"]
+    losses = np.log(runs.pivot_table("loss", keys, "tuner", sort=False))
+    logs = losses.sub(losses["untuned"], axis=0).filter(LABELS)
+    by_size, rows = logs.groupby("size", sort=False), {}
+    for size, own in by_size:
+        for (table, count), seeds in own.groupby(["table", "rows"], sort=False):
+            rows[f"{table}, {count:,} rows"] = np.exp(seeds.mean()).map("{:.3f}".format)
+        rows[f"**Mean, {size}**"] = np.exp(own.mean()).map("**{:.3f}**".format)
+    rows["The worst run"] = np.exp(logs.max()).map("{:.3f}".format)
+    rows["The longest run, over `T`"] = runs.groupby("tuner").used.max().map("{:.2f}".format)
+    print_table("Loss over untuned", rows, logs.columns)
+    if "flaml" in logs:
+        leads = {size: own.rsub(own["flaml"], axis=0).apply(show_lead) for size, own in by_size}
+        print_table("Below FLAML by", leads, logs.columns.drop("flaml"))
+
+
+def show_lead(logs):
+    """Return a mean lead in per cent, with its standard error over the runs."""
+    error = f" ± {100 * logs.sem():.1f}" if logs.count() > 1 else ""
+    return f"{-100 * np.expm1(-logs.mean()):.1f}%{error}"
+
+
+def print_table(title, rows, tuners):
+    print(f"| {title} | {' | '.join(map(LABELS.get, tuners))} |\n| --- |{' ---: |' * len(tuners)}")
+    for label, row in rows.items():
+        cells = ("" if "nan" in row[tuner] else row[tuner] for tuner in tuners)
+        print(f"| {label} | {' | '.join(cells)} |")
+    print()
 
 
 def main():
@@ -178,11 +215,11 @@ def main():
             importlib.import_module(module)
         warnings.simplefilter("ignore")
         if args.smoke:
-            tasks = [("small", task_for("credit_data", "lightgbm", 300, 0))]
+            tasks = [("small", Task("credit_data", "lightgbm", 300, 0))]
             report(race(tuners, tasks, 0.3, Cache(None), False))
             return
         tasks = [
-            (size, task_for(table, args.model, ROWS[size], seed))
+            (size, Task(table, args.model, ROWS[size], seed))
             for seed in args.seeds
             for size, tables in (TUNING if args.tuning else REPORTED).items()
             for table in tables
