@@ -29,13 +29,15 @@ def _each(name: str, *values: Any) -> Callable[[int], list[Params]]:
 
 #: First candidates for boosted trees: the leaves and the rate, as multiples of those that suit the
 #: rows; the fewest rows in a leaf; the share of columns; the L2 penalty; whether splits are random.
+#: Each was picked for what it adds to those before it, so neighbours are unlike.
 _BOOSTED = [
-    (1.0, 1.0, 10, 0.5, 1.0, False),
-    (3.0, 1.0, 3, 0.4, 10.0, False),
+    (0.75, 2.0, 3, 0.6, 10.0, False),
+    (3.3, 1.9, 5, 0.4, 1.0, False),
+    (0.23, 3.6, 10, 0.75, 1.0, False),
+    (2.2, 2.4, 9, 0.5, 1.0, True),
+    (2.2, 2.1, 2, 0.95, 0.0, False),
     (1.0, 2.0, 5, 0.9, 1.0, True),
-    (0.4, 1.5, 10, 0.35, 5.0, False),
-    (1.0, 1.0, 30, 0.8, 10.0, False),
-    (0.4, 2.0, 3, 0.6, 1.0, True),
+    (6.0, 1.5, 3, 0.45, 1.0, False),
 ]
 
 
@@ -46,7 +48,8 @@ def _boosted(*names: str | None, depth: bool = False) -> Callable[[int], list[Pa
         leaves, rate = math.sqrt(rows) / 4, 0.04 * (rows / 1500) ** 0.25
         candidates = []
         for size, pace, *rest in _BOOSTED:
-            size = math.log2(max(size * leaves, 2)) + 0.5 if depth else size * leaves
+            size = max(size * leaves, 4)
+            size = math.log2(size) + 0.5 if depth else size
             pairs = zip(names, [round(size), round(pace * rate, 3), *rest], strict=False)
             candidates.append({name: value for name, value in pairs if name})
         return candidates
@@ -55,12 +58,22 @@ def _boosted(*names: str | None, depth: bool = False) -> Callable[[int], list[Pa
 
 
 def _forests(rows: int) -> list[Params]:
-    settings = [(0.33, 1), (0.5, 5), (0.8, 2), (0.33, 15)]
+    settings = [(0.33, 3), (0.15, 8), (0.6, 1), (0.33, 15)]
     return [{"max_features": share, "min_samples_leaf": leaf} for share, leaf in settings]
 
 
+def _machines(rows: int) -> list[Params]:
+    """Return two that suit standardised columns, and one with the kernel's width as given."""
+    return [{"C": 5.0, "gamma": 0.005}, {"C": 30.0, "gamma": 0.025}, {"C": 3.0}]
+
+
+def _neighbours(rows: int) -> list[Params]:
+    settings = [(20, "distance"), (40, "uniform"), (10, "distance")]
+    return [{"n_neighbors": count, "weights": weights, "p": 1} for count, weights in settings]
+
+
 def _networks(rows: int) -> list[Params]:
-    return [{"alpha": alpha, "learning_rate_init": 0.003} for alpha in (0.01, 1.0)]
+    return [{"alpha": alpha, "learning_rate_init": 0.003} for alpha in (3.0, 0.01, 1.0)]
 
 
 _RATE, _SHARE = Real(0.005, 0.5, log=True), Real(0.1, 1)
@@ -84,21 +97,19 @@ FAMILIES = {
         {"alpha": Real(1e-7, 1, log=True), "penalty": ["l2", "l1", "elasticnet"]},
         _each("alpha", 0.01, 0.001),
     ),
-    "SVC SVR": Family(
-        _KERNEL | {"epsilon": Real(1e-3, 1, log=True)}, _each("C", 5.0, 0.3), needs=_HAS_GAMMA
-    ),
+    "SVC SVR": Family(_KERNEL | {"epsilon": Real(1e-3, 1, log=True)}, _machines, needs=_HAS_GAMMA),
     "NuSVC NuSVR": Family(_KERNEL | {"nu": Real(0.05, 0.7)}, needs=_HAS_GAMMA),
     "KernelRidge": Family({"alpha": _ALPHA, "gamma": _KERNEL["gamma"]}, needs=_HAS_GAMMA),
     "KNeighborsClassifier KNeighborsRegressor": Family(
         {"n_neighbors": Integer(1, 60, log=True), "weights": ["uniform", "distance"], "p": [1, 2]},
-        lambda rows: [{"n_neighbors": count, "weights": "distance", "p": 1} for count in (10, 30)],
+        _neighbours,
         needs={"p": lambda own: own["metric"] == "minkowski"},
     ),
     "GaussianNB": Family({"var_smoothing": Real(1e-12, 1, log=True)}),
     "MultinomialNB BernoulliNB ComplementNB": Family({"alpha": Real(1e-3, 100, log=True)}),
     "DecisionTreeClassifier DecisionTreeRegressor": Family(
         {"max_depth": Integer(1, 30, log=True), "min_samples_leaf": _LEAF},
-        _each("min_samples_leaf", 10, 40),
+        _each("min_samples_leaf", 40, 5),
     ),
     "RandomForestClassifier RandomForestRegressor ExtraTreesClassifier ExtraTreesRegressor": Family(
         {
