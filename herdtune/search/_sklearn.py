@@ -8,12 +8,13 @@ a wholly failed batch, and has no place for stored or partly scored candidates.
 import traceback
 import warnings
 from collections.abc import Container, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import wraps
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import _fit_context
+from sklearn.base import RegressorMixin, _fit_context
+from sklearn.metrics import r2_score
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
@@ -140,13 +141,14 @@ class NoScore(float):
 class _Watched:
     """A scorer that notes the traceback of each of its failures."""
 
-    def __init__(self, scorer: Any) -> None:
-        self._scorer = scorer
+    def __init__(self, scorer: Any, around: Any) -> None:
+        self._scorer, self._around = scorer, around
         self.errors: list[str] = []
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         try:
-            scores = self._scorer(*args, **kwargs)
+            with self._around(*args[:2]) if self._around else nullcontext():
+                scores = self._scorer(*args, **kwargs)
         except Exception:
             self.errors.append(traceback.format_exc())
             raise
@@ -163,16 +165,19 @@ class _WatchedMultimetric(_Watched, _MultimetricScorer):
 
 
 def fit_and_score(
-    estimator: Any, X: Any, y: Any, scorer: Any, error_score: Any, **options: Any
+    estimator: Any, X: Any, y: Any, scorer: Any, error_score: Any, around: Any, **options: Any
 ) -> dict[str, Any]:
     """Fit and score one candidate on one fold, exactly as scikit-learn's searches do.
 
     A score whose scorer raised is a `NoScore`, and "score_error" has the first traceback.
+    `around`, given the model and the rows, encloses the calls of scikit-learn's own scorers.
     """
     if error_score != "raise":
         error_score = NoScore(error_score)
-    watched = (_WatchedMultimetric if isinstance(scorer, _MultimetricScorer) else _Watched)(scorer)
-    if (parts := named_scorers(scorer)) is not None:
+    parts = named_scorers(scorer)
+    own = all(isinstance(s, _Scorer | _PassthroughScorer) for s in (parts or {"": scorer}).values())
+    watched = (_Watched if parts is None else _WatchedMultimetric)(scorer, around if own else None)
+    if parts is not None:
         vars(watched)["_scorers"] = parts
     options |= {"scorer": watched, "error_score": error_score, "return_times": True}
     outcome = _fit_and_score(estimator, X, y, **options)
@@ -215,6 +220,14 @@ def narrow_scorer(scorer: Any, metrics: Container[str] | None) -> Any:
     if (parts := named_scorers(scorer)) is not None and metrics is not None:
         return _MultimetricScorer(scorers={n: part for n, part in parts.items() if n in metrics})
     return None if isinstance(scorer, _PassthroughScorer) else scorer
+
+
+def is_r2(scorer: Any, metric: str, model: Any) -> bool:
+    """Tell whether one of a scorer's metrics is R². `model` has the ``score`` that it may call."""
+    scorer = (named_scorers(scorer) or {}).get(metric, scorer)
+    if isinstance(scorer, _PassthroughScorer):
+        return getattr(type(model), "score", None) is RegressorMixin.score
+    return isinstance(scorer, _Scorer) and scorer._score_func is r2_score
 
 
 def scorer_parts(scorer: Any) -> Any:

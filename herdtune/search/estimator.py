@@ -10,9 +10,17 @@ import numpy as np
 from sklearn.utils import indexable
 
 from herdtune._keywords import advice, explain_keywords
+from herdtune._typing import IntArray
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
-from herdtune.search._sklearn import Callbacks, SearchBase, fit_context, named_scorers
+from herdtune.search._sklearn import (
+    Callbacks,
+    SearchBase,
+    fit_context,
+    named_scorers,
+    safe_indexing,
+    take_params,
+)
 from herdtune.search.ensembles.library import Library
 from herdtune.search.fitting.fits import Job
 from herdtune.search.keywords import FOREIGN_KEYWORDS
@@ -97,7 +105,8 @@ class HerdSearchCV(SearchBase):
         front: True takes the best in the first metric, and a name the best in that metric or time.
     cv : int, splitter or iterable, optional
         As in scikit-learn. It is split once, so that all candidates see the same folds. A timed
-        search of 100,000 rows or more, without ranges or groups, by default holds out a tenth.
+        search without ranges or groups by default takes one split if it has too many rows for
+        five: from 2,500 rows on, more than 300 for each second.
     verbose : int, default 0
         1 shows a progress bar; 2 and above print a line for each fit and each generation.
     pre_dispatch : int or str, default "2*n_jobs"
@@ -249,7 +258,7 @@ class HerdSearchCV(SearchBase):
         results.report(self.error_score)
         results.compare(tuning.given)
         if self.refit:
-            self._refit(tuning.job, callbacks)
+            self._refit(tuning.job, tuning.rows, callbacks)
         if tuning.library is not None:
             self._keep_ensemble(tuning.library)
         callbacks.finish()
@@ -289,6 +298,7 @@ class HerdSearchCV(SearchBase):
         job, constraints = tuning.job, tuning.constraints
         results = Results(tuning.evaluator)
         self.stop_reason_ = reason
+        self._sampled = None if tuning.rows is None else len(tuning.rows)
         self._seconds = tuning.evaluator.budget.elapsed
         errors = ((fit.error for fit in trial.fits.values()) for trial in results.trials)
         self._errors = [next(filter(None, own), None) for own in errors]
@@ -320,7 +330,7 @@ class HerdSearchCV(SearchBase):
             metric = main_metric(self, metrics_in(table))
             self.best_score_ = table[f"mean_test_{metric}"][self.best_index_]
             by_time = objectives and deciding in TIMES  # Then no lucky score has chosen it.
-            luck = 0.0 if by_time else tuning.luck(results, metric)
+            luck = 0.0 if by_time else tuning.luck(results, self.best_index_, metric)
             self.corrected_score_ = self.best_score_ - luck
         elif table.keys() & {"feasible", "n_splits_done", "pareto"}:
             self.best_index_ = int(choices[self._ask_refit(select(table, choices))])
@@ -334,12 +344,16 @@ class HerdSearchCV(SearchBase):
         if hasattr(self.ensemble_, "feature_names_in_"):
             self.feature_names_in_ = self.ensemble_.feature_names_in_
 
-    def _refit(self, job: Job, callbacks: Callbacks) -> None:
+    def _refit(self, job: Job, rows: IntArray | None, callbacks: Callbacks) -> None:
         best = with_params(job.estimator, self.best_params_)
-        data = (job.X,) if job.y is None else (job.X, job.y)
+        data = [job.X] if job.y is None else [job.X, job.y]
+        params = job.fit_params(best)
+        if rows is not None:
+            data = [safe_indexing(part, rows) for part in data]
+            params = take_params(job.X, params, rows)
         with callbacks.refitting(best):
             started = time.perf_counter()
-            best.fit(*data, **job.fit_params(best))
+            best.fit(*data, **params)
             self.refit_time_ = time.perf_counter() - started
             self.best_estimator_ = best
         if hasattr(best, "feature_names_in_"):

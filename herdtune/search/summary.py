@@ -89,9 +89,12 @@ def summarize(search: Any) -> Summary:
 def _extent(search: Any, table: Table) -> str:
     dropped = int((table.n_done < search.n_splits_).sum())
     partly = f" ({dropped} not on every fold)" if dropped else ""
+    folds = f"{search.n_splits_} folds" if search.n_splits_ > 1 else "one split"
+    if rows := getattr(search, "_sampled", None):
+        folds += f" of a sample of {rows:,} rows"
     return (
-        f"{len(table.params)} candidates{partly}, {search.n_fits_} fits on {search.n_splits_} "
-        f"folds; stopped by {search.stop_reason_!r}."
+        f"{len(table.params)} candidates{partly}, {search.n_fits_} fits on {folds}; "
+        f"stopped by {search.stop_reason_!r}."
     )
 
 

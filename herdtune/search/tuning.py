@@ -16,6 +16,7 @@ from sklearn.model_selection import check_cv
 
 from herdtune._checks import as_count, as_flag, as_generator, as_number
 from herdtune._size import check_batch
+from herdtune._typing import IntArray
 from herdtune.algorithms.base import Algorithm
 from herdtune.checkpoints.journal import Journal, open_journal
 from herdtune.constraints.ranking import check_handling
@@ -38,7 +39,7 @@ from herdtune.search.fitting.store import FitStore
 from herdtune.search.fitting.trials import Trial
 from herdtune.search.fitting.unscorable import FoldWatch
 from herdtune.search.objectives import read_objectives
-from herdtune.search.reports.luck import luck_of_best, parts_of_rows
+from herdtune.search.reports.luck import luck_of_best, parts_of_rows, shortfall_of_r2
 from herdtune.search.reports.progress import FitBar, GenerationLines, StopRequests, announce
 from herdtune.search.reports.results import Results
 from herdtune.search.reports.table import described_space
@@ -52,6 +53,7 @@ from herdtune.search.spaces.starts import (
 )
 from herdtune.search.timed.deadline import DeadlineEvaluator
 from herdtune.search.timed.frugal import FrugalHerd
+from herdtune.search.timed.holdout import folds_or_holdout
 from herdtune.search.timed.samples import Samples
 from herdtune.search.timed.scout import Scout
 from herdtune.space.space import Space
@@ -63,8 +65,6 @@ USUAL_N_ITER = 50
 #: A booster's rounds are settled by its fits if the other parameters have more candidates than
 #: this. A small grid is to be searched as it is written.
 OTHER_CANDIDATES = 200
-#: From so many rows on, a tenth of them tells candidates apart.
-ONE_SPLIT_ROWS = 100_000
 
 
 class Tuning:
@@ -74,6 +74,8 @@ class Tuning:
     evaluator: FoldEvaluator
     #: It exists from then on too, in a search for an ensemble.
     library: Library | None = None
+    #: The rows of the refit, if there is no time to fit any candidate on all of them.
+    rows: IntArray | None = None
 
     def __init__(self, search: SearchBase, X: Any, y: Any, metadata: Metadata) -> None:
         self._search = search
@@ -130,7 +132,7 @@ class Tuning:
         needs = pool.timeout, self.goal.needs_train, self._rounds
         store = None if journal is None else FitStore(journal, *needs)
         train, test = np.mean([[len(row_numbers(side)) for side in f] for f in self._folds], axis=0)
-        passes = 1 + job.keeps_models + (job.parts is not None)
+        passes = 1 + (job.parts is not None)
         shares = {"train_share": train / count_rows(job.X), "scoring": passes * test / train}
         timed = partial(DeadlineEvaluator, refit=bool(search.refit), **shares)
         self.evaluator = evaluator = (FoldEvaluator if self._n_iter else timed)(
@@ -202,14 +204,31 @@ class Tuning:
 
     def _look_ahead(self, evaluator: DeadlineEvaluator) -> None:
         """Time the estimator as given, and score it if the space does not hold it."""
-        self._scout = Scout(evaluator, Samples(self.job, self._folds, self._rng))
+        # The user's folds, a checkpoint's scores and a kernel's columns are of all the rows.
+        free = self._search.cv is None and self._search.checkpoint is None
+        keep = self._keep_sample if free and self.job.columns(self._folds[0]) is None else None
+        self._scout = Scout(evaluator, Samples(self.job, self._folds, self._rng), keep)
         self._scout.time_given()
         if untuned_values(self._space, Constraints(()), self.job.estimator) is None:
             self.given = self._scout.score_given()
 
-    def luck(self, results: Results, metric: str) -> float:
-        """Return by how much the best of the eligible candidates is flattered in a metric."""
-        return luck_of_best([results.trials[i] for i in results.eligible], self._folds, metric)
+    def _keep_sample(self, size: int) -> None:
+        """Go on with about `size` training rows in each fold."""
+        samples, total = self._scout.samples, count_rows(self.job.X)
+        self._fitter.change_folds(samples.folds(size))
+        self.rows, self.given = samples.rows(size), {}
+        warnings.warn(
+            f"No candidate is quick enough for maxtime={self._search.maxtime:g} on {total:,} rows, "
+            f"so the folds and the refit use a sample of {len(self.rows):,}. To use them all, "
+            "give more time, or give cv.",
+            stacklevel=2,
+        )
+
+    def luck(self, results: Results, index: int, metric: str) -> float:
+        """Return by how much the chosen one of the eligible candidates is flattered in a metric."""
+        trials, about = results.trials, (self.job, self._folds, metric)
+        luck = luck_of_best([trials[row] for row in results.eligible], *about)
+        return float(np.maximum(luck - shortfall_of_r2(trials[index], *about), 0.0))
 
     def _report(self, trial: Trial) -> None:
         if trial.allowed:
@@ -296,12 +315,12 @@ def _starts(
 
 
 def _splitter(search: SearchBase, X: Any, y: Any, metadata: Metadata) -> Any:
-    """Return `cv`, or one split if a timed search of a large table is left every choice."""
+    """Return `cv`, or perhaps one split if a timed search is left every choice."""
     cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
     chosen = search.cv, search.param_distributions, search.n_iter, metadata.split.get("groups")
-    if count_rows(X) < ONE_SPLIT_ROWS or any(choice is not None for choice in chosen):
+    if any(choice is not None for choice in chosen):
         return cv
-    return check_cv([next(type(cv)(10, shuffle=True, random_state=0).split(X, y))])
+    return folds_or_holdout(cv, X, y, search.maxtime, search.checkpoint)
 
 
 def _check_weights(metadata: Metadata) -> None:

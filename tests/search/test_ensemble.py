@@ -85,6 +85,16 @@ def test_an_average_of_the_fold_models_beats_the_best_and_costs_no_fit(racing, a
     assert "1,000 rows" in lines[1] and len(lines) == 2 + len(ensemble.estimators)
 
 
+@pytest.mark.parametrize("train", [False, True])
+def test_what_the_scorer_was_told_is_not_predicted_again(monkeypatch, train):
+    rows, predict = [], DecisionTreeRegressor.predict
+    monkeypatch.setattr(Tree, "predict", lambda self, X: rows.append(len(X)) or predict(self, X))
+    search = trees(return_train_score=train, cv=2).fit(X, y)
+    assert rows == [60] * search.n_fits_ * (1 + train)
+    assert not any("predict" in vars(model) for model in search.ensemble_.estimators_)
+    assert f"r2 {out_of_fold(search, r2_score):.4g}" in search.summary().sections["Ensemble"][0]
+
+
 def test_it_pickles_clones_and_is_forgotten_by_the_next_fit():
     frame = pd.DataFrame(X, columns=list("abcdef"))
     search = trees(DecisionTreeRegressor, refit=False)

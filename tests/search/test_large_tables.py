@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Lasso, LogisticRegression, Ridge
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from herdtune import HerdSearchCV, Integer, Real
@@ -59,6 +59,28 @@ def test_an_overrun_that_no_candidate_avoids_is_announced(timed):
     assert search.n_fits_ == 3
 
 
+@pytest.mark.parametrize("trees", [30, 200, 2000])
+def test_with_the_default_folds_a_sample_takes_the_place_of_that_overrun(timed, clock, trees):
+    with pytest.warns(UserWarning, match="the folds and the refit use a sample") as caught:
+        search = timed(trees, space={"rate": Real(0, 1)}, cv=None).fit(X)
+    rows = search.best_estimator_.rows_
+    assert 50 < clock.now <= 115 and f"sample of {rows:,}." in str(caught[0].message)
+    assert f"5 folds of a sample of {rows:,} rows" in search.summary().sections["Search"][0]
+    assert search.best_score_ == pytest.approx(0.8 * rows, abs=2)
+
+
+def test_a_slow_model_on_few_rows_meets_its_rivals_before_it_gets_every_fold(clock):
+    class Slow(Lasso):
+        def fit(self, X, y):
+            clock.now += 10
+            clock.fits.append(self.alpha)
+            return super().fit(X, y)
+
+    rows = X[:100] / 100
+    search = HerdSearchCV(Slow(), n_iter=None, maxtime=100, random_state=0).fit(rows, rows[:, 0])
+    assert clock.fits.count(1.0) == 1 and search.best_score_ > 0.9 and clock.now <= 115
+
+
 @pytest.mark.slow
 def test_a_model_outside_the_ranges_is_scored_too(timed, clock):
     with pytest.warns(UserWarning, match=r"as given.* scores 5999.5 .* on 3 of the 3 folds"):
@@ -67,12 +89,21 @@ def test_a_model_outside_the_ranges_is_scored_too(timed, clock):
     assert timed(4, rate=2, space={"rate": Real(0.8, 1)}).fit(X).best_score_ > 5999
 
 
-def test_only_a_search_that_is_left_every_choice_takes_one_split(monkeypatch):
-    monkeypatch.setattr("herdtune.search.tuning.ONE_SPLIT_ROWS", 100)
-    search = HerdSearchCV(Ridge(), n_iter=None, maxtime=60, target=-1)
-    assert search.fit(X[:100], X[:100, 0]).n_splits_ == 1
-    assert search.fit(X[:99], X[:99, 0]).n_splits_ == 5
-    assert search.set_params(cv=2).fit(X[:100], X[:100, 0]).n_splits_ == 2
+def splits(rows, maxtime, **options):
+    search = HerdSearchCV(Ridge(), n_iter=None, maxtime=maxtime, target=-1, **options)
+    return search.fit(X[:rows], X[:rows, 0]).n_splits_
+
+
+def test_only_a_hurried_search_that_is_left_every_choice_takes_one_split():
+    assert [splits(9000, 29), splits(9000, 31), splits(2499, 5)] == [1, 5, 5]
+    assert splits(9000, 29, cv=2) == 2
+    assert splits(9000, 29, param_distributions={"alpha": Real(1, 2)}) == 5
+
+
+@pytest.mark.parametrize("times", [(20, 60), (60, 20)])
+def test_a_search_that_is_resumed_for_another_time_keeps_its_splits(tmp_path, times):
+    first, second = (splits(9000, time, checkpoint=tmp_path / "run.db") for time in times)
+    assert first == second
 
 
 def sample(cv, model=None, y=None, groups=None, **fit):

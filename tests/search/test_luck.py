@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator
+from sklearn.datasets import make_friedman1
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupShuffleSplit, RepeatedKFold, ShuffleSplit
+from sklearn.neighbors import KNeighborsRegressor
 
 from herdtune import HerdSearchCV, Limit, Real
 from herdtune.search.reports.luck import luck
@@ -59,6 +61,18 @@ def test_luck_matches_the_expected_maximum_and_spares_a_clear_winner():
     # The largest of ten standard normal numbers has the mean 1.539.
     assert np.mean([luck(t + hardness) for t in tables]) == pytest.approx(1.539 / 5**0.5, abs=0.06)
     assert luck(np.vstack([tables[0], np.full(5, 9)])) == luck(np.ones((3, 5))) == 0
+
+
+def test_r2_gets_credit_for_the_rows_of_the_refit():
+    errors = {"r2": [], "anonymous": []}
+    for seed in range(5):
+        X, y = make_friedman1(1060, 5, noise=1, random_state=seed)
+        for name, scoring in [("r2", None), ("anonymous", lambda model, X, y: model.score(X, y))]:
+            space, options = {"n_neighbors": range(2, 6)}, {"method": "who", "scoring": scoring}
+            search = HerdSearchCV(KNeighborsRegressor(), space, **options).fit(X[:60], y[:60])
+            assert search.corrected_score_ <= search.best_score_
+            errors[name].append(search.corrected_score_ - search.score(X[60:], y[60:]))
+    assert abs(np.mean(errors["r2"])) < abs(np.mean(errors["anonymous"])) - 0.02
 
 
 def test_the_summary_a_checkpoint_and_a_pickle_have_it(tmp_path):

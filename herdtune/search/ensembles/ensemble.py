@@ -1,6 +1,6 @@
 """A weighted average of fitted models: what a search keeps as ``ensemble_``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -14,21 +14,25 @@ from herdtune._typing import FloatArray
 from herdtune.search._sklearn import safe_indexing
 
 
-def response(model: Any, X: Any, classes: Any) -> FloatArray:
+def _ask(model: Any, method: str, X: Any) -> Any:
+    return getattr(model, method)(X)
+
+
+def response(model: Any, X: Any, classes: Any, ask: Callable[..., Any] = _ask) -> FloatArray:
     """Return what is averaged: a regressor's predictions, or a share for each of `classes`.
 
     The shares are the probabilities, or else the softmax of the decision function, or else a vote.
     """
     if classes is None:
-        return np.asarray(model.predict(X), dtype=float)
+        return np.asarray(ask(model, "predict", X), dtype=float)
     own = np.asarray(model.classes_)
     if hasattr(model, "predict_proba"):
-        shares = np.asarray(model.predict_proba(X))
+        shares = np.asarray(ask(model, "predict_proba", X))
     elif hasattr(model, "decision_function") and not _decides_by_pairs(model):
-        margins = np.asarray(model.decision_function(X), dtype=float)
+        margins = np.asarray(ask(model, "decision_function", X), dtype=float)
         shares = softmax(np.outer(margins, [0, 1]) if margins.ndim == 1 else margins, axis=1)
     else:
-        shares = np.reshape(model.predict(X), (-1, 1)) == own
+        shares = np.reshape(ask(model, "predict", X), (-1, 1)) == own
     aligned = np.zeros((len(shares), len(classes)))  # A fold may lack a rare class.
     aligned[:, np.searchsorted(classes, own)] = shares
     return aligned

@@ -28,6 +28,7 @@ from herdtune.search.boosting.boosters import Rows
 from herdtune.search.boosting.rounds import Growth, rounds_of
 from herdtune.search.early_stopping import with_groups
 from herdtune.search.ensembles.ensemble import response
+from herdtune.search.ensembles.recall import Recall
 from herdtune.search.spaces.starts import with_params
 from herdtune.workers.pool import Pool
 
@@ -53,11 +54,11 @@ class FoldModel(NamedTuple):
     seconds: float
 
     @classmethod
-    def of(cls, estimator: Any, X: Any, classes: Any) -> Self:
-        """Let a fitted model predict its test rows."""
-        started = time.perf_counter()
-        predicted = response(estimator, X, classes)
-        return cls(estimator, predicted, (time.perf_counter() - started) / len(predicted))
+    def of(cls, estimator: Any, X: Any, classes: Any, recall: Recall | None = None) -> Self:
+        """Let a fitted model predict its test rows, unless `recall` knows what it would say."""
+        recall = recall or Recall()
+        predicted = response(estimator, X, classes, recall.answer)
+        return cls(estimator, predicted, recall.seconds / len(predicted))
 
 
 class Fit(NamedTuple):
@@ -162,6 +163,7 @@ def _fit(job: Job, fold: Fold, request: Request) -> Fit:
         request.growth.arrange(model, Rows(*held))
         # They are set once more, for the lines that are printed, but the booster must stay.
         params = {name: obj for name, obj in params.items() if not hasattr(obj, "get_params")}
+    recall = Recall() if job.keeps_models else None
     outcome = fit_and_score(
         model,
         job.X,
@@ -170,6 +172,7 @@ def _fit(job: Job, fold: Fold, request: Request) -> Fit:
         test=test,
         parameters=params,
         scorer=job.scorer,
+        around=recall and recall.recording,
         fit_params=job.fit_params(model),
         score_params=job.metadata.score,
         error_score=job.error_score,
@@ -189,20 +192,20 @@ def _fit(job: Job, fold: Fold, request: Request) -> Fit:
     )
     if (error := outcome["score_error"]) is not None:
         fit = fit._replace(error=error, failure="scorer")
-    return _with_extras(fit, job, outcome["estimator"], fold)
+    return _with_extras(fit, job, outcome["estimator"], fold, recall)
 
 
-def _with_extras(fit: Fit, job: Job, model: Any, fold: Fold) -> Fit:
+def _with_extras(fit: Fit, job: Job, model: Any, fold: Fold, recall: Recall | None) -> Fit:
     """Add what ``ensemble_`` and ``corrected_score_`` need of a fitted model."""
     (train, test), started = fold, time.perf_counter()
     if job.parts is not None and fit.error is None:
         rows = row_numbers(test)
         parts = [rows[job.parts[rows] == part] for part in range(PARTS)]
         fit = fit._replace(parts=[_score_part(job, model, (train, part)) for part in parts])
-    if job.keeps_models and fit.error is None:
+    if recall is not None and fit.error is None:
         X_test, _ = safe_split(model, job.X, None, test, train)
         try:
-            fit = fit._replace(model=FoldModel.of(model, X_test, job.classes))
+            fit = fit._replace(model=FoldModel.of(model, X_test, job.classes, recall))
         except Exception:  # The scorer did without this response, so the candidate stands.
             if job.error_score == "raise":
                 raise
@@ -233,11 +236,18 @@ class Fitter:
 
     def __init__(self, job: Job, folds: list[Fold], n_jobs: int | None, timeout: Any) -> None:
         self.pool = Pool((job, folds), n_jobs, timeout=timeout, thread_safe=True)
+        self._folds, self._changed = folds, False
         self.raises = job.error_score == "raise"
         self.utilisation = Utilisation(self.pool.size)
 
+    def change_folds(self, folds: list[Fold]) -> None:
+        """Change the folds in place, although fits have been made."""
+        self._folds[:], self._changed = folds, True
+
     def start(self, request: Request) -> None:
         """Queue a fit."""
+        if self._changed and request.sample is None:  # The workers still have the first folds.
+            request = request._replace(sample=self._folds[request.fold])
         self.pool.submit(run_fit, request, tag=request, group=request.number)
 
     def cancel(self, numbers: Container[int]) -> list[Request]:

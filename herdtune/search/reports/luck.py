@@ -14,9 +14,10 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from herdtune._typing import FloatArray, IntArray
-from herdtune.search._sklearn import count_rows
+from herdtune.search._sklearn import count_rows, is_r2
 from herdtune.search.fitting.fits import PARTS, Fold, Job, row_numbers
 from herdtune.search.fitting.trials import Trial
+from herdtune.search.reports.table import final_model
 
 RESAMPLES = 1000
 #: Only so many of the best candidates compete in a resample, which bounds its cost.
@@ -25,13 +26,14 @@ RIVALS = 500
 PART_ROWS = 1000
 
 
-def luck_of_best(trials: Sequence[Trial], folds: list[Fold], metric: str) -> float:
+def luck_of_best(trials: Sequence[Trial], job: Job, folds: list[Fold], metric: str) -> float:
     """Return the luck of the best of these fully scored trials; NaN if it cannot be told."""
     if len(trials) == 1:
         return 0.0
     fits = [[trial.fits[fold] for fold in range(len(folds))] for trial in trials]
     scores = np.array([[_score(fit.test, metric) for fit in own] for own in fits])
-    if parted := [own for own in fits if all(fit.parts for fit in own)]:
+    parted = [own for own in fits if all(fit.parts for fit in own)]
+    if parted and job.parts is not None:
         parts = np.ma.masked_invalid(
             [[[_score(part, metric) for part in fit.parts or ()] for fit in own] for own in parted]
         ).mean(axis=1)
@@ -39,7 +41,7 @@ def luck_of_best(trials: Sequence[Trial], folds: list[Fold], metric: str) -> flo
         table = parts[defined == defined.max()].filled(np.nan)
         table = table[:, np.isfinite(table).all(axis=0)]
         # Luck falls with the root of the number of rows.
-        tables = [table * math.sqrt(PARTS / _count_parts(folds))]
+        tables = [table * math.sqrt(PARTS / (job.parts.max() + 1))]
     else:
         tables = [scores[:, run] for run in _disjoint_runs(folds)]
     lucks = [
@@ -65,20 +67,35 @@ def luck(scores: FloatArray) -> float:
     return max(float(shortfalls[drawn == 0].mean()), 0.0)
 
 
+def shortfall_of_r2(best: Trial, job: Job, folds: list[Fold], metric: str) -> float:
+    """Return by how much the folds understate the refit's R²; 0 for another metric.
+
+    Each fold's R² is measured against its own variance, which on few rows lowers their mean, so
+    the errors are pooled. And the refit has more rows: the odds R² / (1 - R²) are taken to grow in
+    proportion to them. On small tables the two together are as large as the luck.
+    """
+    if np.ndim(job.y) != 1 or not is_r2(job.scorer, metric, final_model(job.estimator)):
+        return 0.0
+    y = np.asarray(job.y, dtype=float)
+    scores = np.array([_score(best.fits[fold].test, metric) for fold in range(len(folds))])
+    variances = np.array([y[test].var() for _, test in folds])
+    if not (variances.all() and np.isfinite(scores).all()):
+        return 0.0
+    pooled = 1 - np.mean((1 - scores) * variances) / y.var()
+    more_rows = math.log(len(y) / np.mean([len(row_numbers(train)) for train, _ in folds]))
+    return max(float(pooled - scores.mean() + max(pooled, 0) * (1 - pooled) * more_rows), 0.0)
+
+
 def parts_of_rows(job: Job, folds: list[Fold]) -> IntArray | None:
     """Deal the rows into parts, by whole groups or else evenly by class; None if folds will do."""
     if all(len(run) > 1 for run in _disjoint_runs(folds)):
         return None
-    count = _count_parts(folds)
+    count = max(PARTS, math.ceil(len(row_numbers(folds[0][1])) / PART_ROWS))
     if (groups := job.metadata.split.get("groups")) is not None:
         return np.unique(np.asarray(groups).astype(str), return_inverse=True)[1].ravel() % count
     if is_classifier(job.estimator) and np.ndim(job.y) == 1:
         return np.asarray(job.y).astype(str).argsort(kind="stable").argsort() % count
     return np.arange(count_rows(job.X)) % count
-
-
-def _count_parts(folds: list[Fold]) -> int:
-    return max(PARTS, math.ceil(len(row_numbers(folds[0][1])) / PART_ROWS))
 
 
 def _disjoint_runs(folds: list[Fold]) -> list[list[int]]:

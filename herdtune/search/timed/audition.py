@@ -12,14 +12,13 @@ from herdtune._typing import FloatArray
 from herdtune.engine.run import Run
 from herdtune.search.timed.costs import CostModel
 from herdtune.search.timed.deadline import DeadlineEvaluator
+from herdtune.search.timed.samples import LEAST_TEST
 from herdtune.search.timed.scout import Scout
 from herdtune.space.cube import Cube
 from herdtune.strategies.surrogate.proposer import novel
 
 #: The sample is sized for each worker to fit about so many candidates; and the most that are.
 CANDIDATES, MOST = 15, 100
-#: The fewest test rows on which they are compared.
-LEAST_TEST = 1000
 #: The proposals from which each is picked, and the length of a step from the best one.
 PROPOSALS, STEP = 200, 0.2
 #: If none is quick enough, those are considered that take up to so many times the quickest.
@@ -48,12 +47,16 @@ class Audition:
         """
         run, evaluator, forecast = self._run, self._evaluator, self._scout.forecast or 0.0
         end, wanted, costs = evaluator.seconds_left - seconds, list(firsts), CostModel(self._cube)
-        size, share = self._scout.size_for(seconds / CANDIDATES / min(forecast, longest))
-        rows = self._scout.samples.fold(size, LEAST_TEST)
         self._longest = longest
         # Without a position of its own, the model as given stands for the middle of the space.
         anchor = given if len(given) else np.full((1, run.space.dim), 0.5)
         timed = [(anchor[0], forecast)]
+        costs.fit(anchor[:1], np.array([forecast]))
+        quickest = np.exp(costs.predict(self._cube.latin_hypercube(PROPOSALS, run.rng))[0].min())
+        # No parameter may turn out to save time, so the model as given must fit the sample too.
+        usual = np.clip(max(longest, quickest), forecast / CANDIDATES, forecast)
+        size, share = self._scout.size_for(seconds / CANDIDATES / usual)
+        rows = self._scout.samples.fold(size, least_test=LEAST_TEST)
         while evaluator.seconds_left > end and len(timed) < MOST:
             with one_blas_thread():
                 costs.fit(*map(np.array, zip(*timed, strict=True)))

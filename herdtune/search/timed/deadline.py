@@ -39,7 +39,9 @@ class DeadlineEvaluator(FoldEvaluator):
         self.standings.margin = MARGIN
         #: The seconds that are kept for choosing an ensemble.
         self.reserved = 0.0
-        self._refit_cost = REFIT_COST * refit / train_share
+        #: The power of its rows by which a fit's time grows.
+        self.power = 1.0
+        self._refits, self._train_share = refit, train_share
         #: The rows that a fit predicts, repeats included, for each row that it learns from.
         self._scoring = scoring
         #: Set it to have candidates wait after one fold, the same for all, until `promote`.
@@ -59,6 +61,10 @@ class DeadlineEvaluator(FoldEvaluator):
     def seconds_left(self) -> float:
         """The time in which a candidate must be finished, and refitted if it wins."""
         return (1 + GRACE) * self.maxtime - self.budget.elapsed - self.reserved
+
+    @property
+    def _refit_cost(self) -> float:
+        return REFIT_COST * self._refits / self._train_share**self.power
 
     @property
     def leaders_refit(self) -> float:

@@ -29,6 +29,8 @@ LARGE_SHARE = 0.35
 AUDITION_SHARE, GLIMPSE_SHARE, PROMOTED = 0.25, 0.1, 3
 #: The share of the longest possible fit that is aimed at, since forecasts from samples are rough.
 SAFE_SHARE = 0.85
+#: A search warns if one candidate is expected to take this many times its whole time.
+OVERRUN = 1.15
 #: A booster is begun only if it may grow for this share of the time of a finished one's fit.
 WORTH_GROWING = 0.5
 #: Merit is divided by a power of the cost, which falls from this to 0 (Lee et al., 2020).
@@ -112,11 +114,16 @@ class FrugalHerd(TuningHerd):
         if needed > LARGE_SHARE * evaluator.maxtime:
             given = self._positions(untuned)
             self._expected = [(position, forecast) for position in given]
-            if needed > evaluator.seconds_left and forecast > GLIMPSE_SHARE * evaluator.maxtime:
-                untuned = []
+            tried = (
+                needed <= evaluator.seconds_left or forecast <= GLIMPSE_SHARE * evaluator.maxtime
+            )
             if not evaluator.rounds:  # A booster that grows against the clock needs no sample.
-                firsts = self._audition(firsts, given, needed, bool(untuned))
+                firsts = self._audition(firsts, given, needed, tried and bool(untuned))
+            if not tried:  # It is begun after all if the search has gone over to fewer rows.
+                firsts, untuned = firsts and [firsts[0], *untuned, *firsts[1:]], []
             evaluator.comparing = evaluator.racing and evaluator.standings.best is None
+        elif untuned and not (forecast or starts.own):
+            self._time_in_full(untuned.pop())
         self._submit_starts(Starts(starts.own, untuned).values)
         self._make_room()
         for values in firsts:
@@ -131,6 +138,17 @@ class FrugalHerd(TuningHerd):
             evaluator.advance()
         evaluator.promote()
         self._make_room()
+
+    def _time_in_full(self, given: FloatArray) -> None:
+        """Let the first fit of the model as given tell whether a table of few rows is large."""
+        evaluator = self._evaluator
+        evaluator.comparing = evaluator.racing and evaluator.standings.best is None
+        self._submit_starts(given[None])
+        self._make_room()
+        trial = evaluator.trial(given)
+        seconds = seconds_per_fit(trial) if trial.fits else 0.0
+        if evaluator.seconds_needed(seconds, evaluator.n_splits) <= LARGE_SHARE * evaluator.maxtime:
+            evaluator.promote()
 
     def _audition(
         self, firsts: list[FloatArray], given: FloatArray, needed: float, tried: bool
@@ -151,14 +169,25 @@ class FrugalHerd(TuningHerd):
         if not (ranked := audition.ranked()):
             return firsts
         self._expected += [(heard.position, heard.seconds) for heard in audition.heard]
-        if (least := (fits - 1) * ranked[0].seconds) > 2 * left:
-            warnings.warn(
-                f"No candidate is quick enough for maxtime={evaluator.maxtime:g}. Scoring one on "
-                f"every fold is expected to take {least:.3g} s. Use fewer rows or fewer folds.",
-                stacklevel=2,
-            )
+        if needed > evaluator.seconds_left:
+            self._make_time_for(ranked[0].seconds)
         points = self._cube.points(np.array([heard.position for heard in ranked[:PROMOTED]]))
         return list(self._run.space.decode(points))
+
+    def _make_time_for(self, seconds: float) -> None:
+        """Go on with fewer rows, or else warn, if fits of so many `seconds` would overrun."""
+        evaluator, scout = self._evaluator, self._scout
+        needed, left = evaluator.seconds_needed(seconds, evaluator.n_splits), evaluator.seconds_left
+        if scout.keep_sample is not None and needed > SAFE_SHARE * left:
+            size, share = scout.size_for(SAFE_SHARE * max(left, 1e-6) / (needed + seconds))
+            scout.keep_sample(size)
+            self._expected = [(position, share * own) for position, own in self._expected]
+        elif needed > OVERRUN * evaluator.maxtime:
+            warnings.warn(
+                f"No candidate is quick enough for maxtime={evaluator.maxtime:g}. Scoring one on "
+                f"every fold is expected to take {needed:.3g} s. Use fewer rows or fewer folds.",
+                stacklevel=2,
+            )
 
     def _scale_down(self, values: FloatArray) -> None:
         """Try the candidate nearest to a good one that has proved too slow to be finished."""

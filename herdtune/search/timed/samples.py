@@ -13,10 +13,12 @@ from herdtune.search.fitting.fits import Fold, Job
 CLASS_ROWS = 10
 #: Groups stay whole in a sample that has room for so many of them.
 WHOLE_GROUPS = 10
+#: The fewest test rows on which candidates are compared.
+LEAST_TEST = 1000
 
 
 class Samples:
-    """Nested samples of the last fold, which in a series has the most training rows.
+    """Nested samples of a fold: by default the last, which in a series has the most rows.
 
     Each side is sampled by itself, so rows that the splitter keeps apart stay apart. Samples are
     row numbers, and so weights and precomputed kernels are cut as for any fold.
@@ -24,12 +26,11 @@ class Samples:
 
     def __init__(self, job: Job, folds: list[Fold], rng: np.random.Generator) -> None:
         rows = np.arange(count_rows(job.X))
-        sides = [(rows[train], rows[test]) for train, test in folds]
-        self._train, self._test = sides[-1]
-        self.size = len(self._train)
+        self._sides = sides = [(rows[train], rows[test]) for train, test in folds]
+        self.size = len(sides[-1][0])
         # Of a series, the latest training rows and the first test rows keep the gap between them.
         series = all(train.max(initial=0) < test.min(initial=len(rows)) for train, test in sides)
-        edge = self._train.max(initial=0)
+        edge = sides[-1][0].max(initial=0)
         self._priority = abs(rows - edge) / len(rows) if series else rng.random(len(rows))
         given = job.metadata.fit | job.metadata.split
         for name, weights in given.items():
@@ -38,10 +39,20 @@ class Samples:
         self._groups = _codes(given.get("groups"), len(rows))
         self._classes = _codes(job.y if is_classifier(job.estimator) else None, len(rows))
 
-    def fold(self, size: int, least_test: int = 1) -> Fold:
-        """Return about `size` training rows, and the same share of the test rows."""
-        tested = max(round(size / self.size * len(self._test)), least_test)
-        return self._take(self._train, size), self._take(self._test, tested)
+    def fold(self, size: int, number: int = -1, least_test: int = 1) -> Fold:
+        """Return about `size` training rows of a fold, and the same share of its test rows."""
+        train, test = self._sides[number]
+        tested = max(round(size / self.size * len(test)), least_test)
+        return self._take(train, size), self._take(test, tested)
+
+    def folds(self, size: int) -> list[Fold]:
+        """Return such a sample of every fold."""
+        return [self.fold(size, number, LEAST_TEST) for number in range(len(self._sides))]
+
+    def rows(self, size: int) -> IntArray:
+        """Return the same share of all the rows."""
+        total = len(self._priority)
+        return self._take(np.arange(total), round(size / self.size * total))
 
     def _take(self, rows: IntArray, size: int) -> IntArray:
         order = np.argsort(self._priority[rows], kind="stable")
