@@ -39,6 +39,8 @@ _BOOSTED = [
     (1.0, 2.0, 5, 0.9, 1.0, True),
     (6.0, 1.5, 3, 0.45, 1.0, False),
 ]
+#: On so many rows the clock may allow few rounds, so one goes first that makes the most of each.
+_MANY_ROWS, _HURRIED = 20_000, (0.7, 3.0, 10, 1.0, 1.0, False)
 
 
 def _boosted(*names: str | None, depth: bool = False) -> Callable[[int], list[Params]]:
@@ -47,7 +49,7 @@ def _boosted(*names: str | None, depth: bool = False) -> Callable[[int], list[Pa
     def firsts(rows: int) -> list[Params]:
         leaves, rate = math.sqrt(rows) / 4, 0.04 * (rows / 1500) ** 0.25
         candidates = []
-        for size, pace, *rest in _BOOSTED:
+        for size, pace, *rest in [_HURRIED] * (rows >= _MANY_ROWS) + _BOOSTED:
             size = max(size * leaves, 4)
             size = math.log2(size) + 0.5 if depth else size
             pairs = zip(names, [round(size), round(pace * rate, 3), *rest], strict=False)
