@@ -188,9 +188,10 @@ def _place(ax: Axes, which: str, scores: Scores, name: str, shown: BoolArray) ->
     fan = 0.3 * (np.arange(len(values)) * (0.618 if which == "x" else 0.414) % 1 - 0.5)
     own = np.array([ticks.get(_text(value), np.nan) for value in values]) + fan
     if scaled.any():  # The numbers follow, over the width of four columns.
+        start = len(texts) + 0.6  # The gap keeps a long number off the last text.
         along = np.log(numbers) if log else numbers
-        own[scaled] = len(texts) + 4 * (along - along.min()) / np.ptp(along)
-        for goal in len(texts) + np.array([0, 2, 4]):
+        own[scaled] = start + 4 * (along - along.min()) / np.ptp(along)
+        for goal in start + np.array([0, 2, 4]):
             nearest = abs(own[scaled] - goal).argmin()
             ticks[f"{numbers[nearest]:.3g}"] = own[scaled][nearest]
     crowded = which == "x" and sum(map(len, ticks)) > 24

@@ -93,9 +93,13 @@ def _extent(search: Any, table: Table) -> str:
     if rows := getattr(search, "_sampled", None):
         folds += f" of a sample of {rows:,} rows"
     return (
-        f"{len(table.params)} candidates{partly}, {search.n_fits_} fits on {folds}; "
-        f"stopped by {search.stop_reason_!r}."
+        f"{_counted(len(table.params), 'candidate')}{partly}, {_counted(search.n_fits_, 'fit')} "
+        f"on {folds}; stopped by {search.stop_reason_!r}."
     )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _best(table: Table, best: int) -> list[str]:
@@ -165,10 +169,11 @@ def _ensemble(search: Any, table: Table, best: int) -> list[str]:
     if not hasattr(search, "ensemble_"):
         return []
     weights, score, (seconds, single) = search._ensemble_report
-    if score is None:
+    models = len(search.ensemble_.estimators_)
+    if score is None or models == 1:
         return ["One model of the best candidate: no average scored as well within the limits."]
     lines = [
-        f"{len(search.ensemble_.estimators_)} models of {len(weights)} candidates. Mean "
+        f"{models} models of {_counted(len(weights), 'candidate')}. Mean "
         f"{table.label} {score:.4g}, {score - table.means[best]:+.3g} over the best candidate on "
         "the rows that chose the weights.",
         f"Predicting 1,000 rows takes about {_seconds(1000 * seconds)}, {seconds / single:.1f} "

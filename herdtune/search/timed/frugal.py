@@ -179,7 +179,8 @@ class FrugalHerd(TuningHerd):
         evaluator, scout = self._evaluator, self._scout
         needed, left = evaluator.seconds_needed(seconds, evaluator.n_splits), evaluator.seconds_left
         if scout.keep_sample is not None and needed > SAFE_SHARE * left:
-            size, share = scout.size_for(SAFE_SHARE * max(left, 1e-6) / (needed + seconds))
+            left = max(left, (OVERRUN - 1) * evaluator.maxtime)  # A few rows would serve nobody.
+            size, share = scout.size_for(SAFE_SHARE * left / (needed + seconds))
             scout.keep_sample(size)
             self._expected = [(position, share * own) for position, own in self._expected]
         elif needed > OVERRUN * evaluator.maxtime:
