@@ -38,6 +38,7 @@ def short_model_stage(request):
         if not (marked or request.config.getoption("whole_route")):
             patch.setattr("herdtune.strategies.route.WHOLE_EACH", 6)
             patch.setattr("herdtune.strategies.route.NOISY_EACH", 10)
+            patch.setattr("herdtune.strategies.route.NOISY_SHARE", 0.1)
         yield
 
 

@@ -55,7 +55,7 @@ class Conductor:
         if route.rest is Rest.REPEATS:
             exact = partial(self._exact, choose_route(facts._replace(noisy=False)).rest, modelled)
             auto = isinstance(method, Auto)
-            search_noisy(run, exact, auto=auto, pop_size=self.pop_size, polish=self.polish)
+            search_noisy(run, exact, auto, self.pop_size, self.polish, run.budget.nfev - begun)
         elif run.noisy and isinstance(method, Surrogate):
             method.spend(run, self.pop_size, reports=True)
         else:

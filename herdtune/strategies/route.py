@@ -15,8 +15,9 @@ TAPER = 8
 PLAIN_EACH, PLAIN_TAPER = 15, 3
 #: With more variables than this, it takes only a budget that is too small for two gradients.
 WIDEST = 40
-#: Under noise it takes all or nothing: all, of so many evaluations for each of n + 1, and in all.
-NOISY_EACH, NOISY_MOST = 60, 600
+#: Under noise it takes all of so many evaluations for each of n + 1, and in all. Of a larger budget
+#: it takes at most this share, since a search that averages needs the rest to settle on an answer.
+NOISY_EACH, NOISY_MOST, NOISY_SHARE = 40, 400, 0.35
 #: Residuals are modelled with up to so many variables: for half the budget, or for so many
 #: evaluations for each of n + 1 if that is more. A run without a budget gives them the last.
 FIT_DIM, FIT_EACH, OPEN_FIT_EACH = 200, 400, 100
@@ -73,10 +74,12 @@ class Route(NamedTuple):
 def choose_route(facts: Facts) -> Route:
     """Return the route for a problem."""
     if facts.noisy and not facts.front:
-        suited = 2 < facts.budget <= min(NOISY_EACH * (facts.dim + 1), NOISY_MOST)
-        if facts.method == "herd" or not suited or facts.seconds < THINKING:
-            return Route(0, Rest.REPEATS)
-        return Route(math.inf, Rest.NOTHING) if facts.method == "auto" else Route(0, Rest.METHOD)
+        small = 2 < facts.budget <= _small_budget(facts)[0] and facts.seconds >= THINKING
+        if small and facts.method == "auto":
+            return Route(math.inf, Rest.NOTHING)
+        if small and facts.method == "surrogate":
+            return Route(0, Rest.METHOD)
+        return Route(_share(facts) if facts.method == "auto" else 0, Rest.REPEATS)
     if facts.method != "auto":
         return Route(0, Rest.METHOD)
     if facts.front:
@@ -90,17 +93,26 @@ def choose_route(facts: Facts) -> Route:
     return Route(_share(facts), rest)
 
 
-def _share(facts: Facts) -> int:
-    """Return the model stage's part of a budget for exact evaluations, in whole batches."""
+def _small_budget(facts: Facts) -> tuple[int, int]:
+    """Return the most that the model stage takes whole, and the multiple of it that it leaves."""
+    if facts.noisy:
+        return min(NOISY_EACH * (facts.dim + 1), NOISY_MOST), TAPER
     each, taper = WHOLE_EACH, TAPER
     if facts.plain and facts.polish and not facts.front and facts.concurrency == 1:
         each, taper = min(each, PLAIN_EACH), PLAIN_TAPER
-    whole = min(each * (facts.dim + 1), WHOLE_MOST)
+    return min(each * (facts.dim + 1), WHOLE_MOST), taper
+
+
+def _share(facts: Facts) -> int:
+    """Return the model stage's part of a budget, in whole batches."""
+    whole, taper = _small_budget(facts)
     share = facts.budget
     if facts.dim > WIDEST and share > min(2 * (facts.dim + 1), whole):
         return 0
     if share > whole:
         share = whole * max(1 - math.log(facts.budget / whole, taper), 0.0)
+    if facts.noisy:
+        share = min(share, NOISY_SHARE * facts.budget)
     share /= 1 + THINKING / facts.seconds
     if share < min(facts.budget, 2 * max(facts.dim + 2, facts.concurrency)):
         return 0  # Most of it would go on the first sample.

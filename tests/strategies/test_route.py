@@ -42,6 +42,9 @@ def bowl(x):
         (Facts(4, 60, seconds=0.001), 0, Rest.ROUNDS),
         (Facts(4, 60, noisy=True), ALL, Rest.NOTHING),
         (Facts(4, 60, noisy=True, seconds=60.0), ALL, Rest.NOTHING),
+        (Facts(4, 200, noisy=True), ALL, Rest.NOTHING),
+        (Facts(4, 201, noisy=True), 71, Rest.REPEATS),
+        (Facts(4, 800, noisy=True), 67, Rest.REPEATS),
         (Facts(4, 2000, noisy=True), 0, Rest.REPEATS),
         (Facts(4, 60, front=True), 60, Rest.FRONT),
         (Facts(4, 2000, front=True), 0, Rest.FRONT),
@@ -113,6 +116,17 @@ def test_stages_come_in_order_and_add_up(settings, names):
     result = minimize_herd(bowl, [(-2, 3)] * 2, rng=0, **settings)
     assert list(result.stages)[: len(names)] == names
     assert sum(result.stages.values()) == result.nfev
+
+
+def test_under_noise_the_search_that_averages_goes_on_from_the_models_answer():
+    rng = np.random.default_rng(0)
+    result = minimize_herd(
+        lambda x: rng.normal(bowl(x), 0.05), [(-2, 3)] * 2, maxfev=150, noisy=True, rng=0
+    )
+    assert {"model", "surface", "repeats"} <= set(result.stages)
+    assert sum(result.stages.values()) == result.nfev == 150
+    assert bowl(result.x) < 0.05
+    assert abs(result.fun - bowl(result.x)) < 3 * result.fun_stderr
 
 
 def test_the_other_doors_report_their_stages():

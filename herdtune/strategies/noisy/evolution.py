@@ -47,14 +47,17 @@ class Evolution:
         self.basins: list[Basin] = []
         self._pop_size = pop_size
 
-    def search(self) -> None:
+    def search(self, start: Batch | None = None) -> None:
         """Restart in turn somewhere new, and with twice the population where the best point is."""
         run, space = self.run, self.run.space
         horizon = run.budget.horizon
         factor = CONSTRAINED_POPULATION if run.evaluator.constrained else POPULATION
         size = max(4 + 3 * math.log(space.dim), factor * math.sqrt(horizon / space.dim))
         size = self._whole(self._pop_size or min(size, max(horizon / 4, 4), 50 + space.dim))
-        centre, sigma = self._first_centre(size)
+        if start is None:
+            centre, sigma = self._first_centre(size)
+        else:
+            centre, sigma = space.to_unit(start.points[0]), SIGMA_AT_START
         while True:
             self._descend(centre, sigma, size)
             if len(self.basins) % 2 and space.dim <= MAX_RESTART_DIM:

@@ -47,15 +47,22 @@ class _TimeToFinish(Exception):
 
 
 def search_noisy(
-    run: Run, method: Callable[[bool], None], *, auto: bool, pop_size: int | None, polish: bool
+    run: Run,
+    method: Callable[[bool], None],
+    auto: bool,
+    pop_size: int | None,
+    polish: bool,
+    modelled: int = 0,
 ) -> None:
     """Search a noisy function, and leave an unbiased estimate of the answer as the run's best.
 
     `method` is the user's choice as it runs on exact functions, with or without polish. If it is
-    `auto`, a search made for noise takes its place.
+    `auto`, a search made for noise takes its place. The evaluations that the model stage has
+    `modelled` count as part of the global search, which goes on from their answer.
     """
     samples = Samples(run)
     belief = Belief(samples)
+    start = run.leader() if modelled else None
     if not run.space.dim:  # Every variable is fixed, so there is only a mean to estimate.
         point = np.empty(0)
         belief.adopt(point, samples.draw(point[None], run.budget.horizon)[0])
@@ -64,7 +71,7 @@ def search_noisy(
         status = search_while_exact(belief, lambda: method(polish))
         if status is not None:
             raise Stop(status)
-    stages = _Stages(belief, polish)
+    stages = _Stages(belief, polish, modelled)
     if not auto:
         stages.explore(lambda: method(False))
         stages.finish([], HERD_FLOOR)
@@ -76,8 +83,9 @@ def search_noisy(
         stages.finish([], HERD_FLOOR)
     else:
         evolution = Evolution(belief, pop_size)
-        stages.explore(evolution.search)
-        stages.finish(evolution.ranked(), FLOOR)
+        found = [] if start is None else [Basin(start.points[0], stages.cloud(), start.rows[0])]
+        stages.explore(lambda: evolution.search(start))
+        stages.finish([*found, *evolution.ranked()], FLOOR)
 
 
 def _try_all(run: Run) -> None:
@@ -88,8 +96,9 @@ def _try_all(run: Run) -> None:
 class _Stages:
     """A global search, a local one, the choice of the answer, and its estimate."""
 
-    def __init__(self, belief: Belief, polish: bool) -> None:
+    def __init__(self, belief: Belief, polish: bool, modelled: int) -> None:
         self.belief, self.samples, self.run = belief, belief.samples, belief.run
+        self._modelled = modelled
         constrained = self.run.evaluator.constrained
         # Only a model can find the point that holds noisy limits with little to spare.
         self.local = CONSTRAINED_LOCAL_SHARE if constrained else LOCAL_SHARE * polish
@@ -110,7 +119,8 @@ class _Stages:
                 raise _TimeToFinish
 
         total = budget.remaining
-        reserve = 0 if budget.maxfev is None else min(self._finishing(total), total - 1)
+        finishing = 0 if budget.maxfev is None else self._finishing(total + self._modelled)
+        reserve = min(finishing, total - 1)
         try:
             with budget.holding_back(reserve), run.reviewing(review):
                 search()
@@ -126,6 +136,10 @@ class _Stages:
         """Refine the best of the `basins`, or else of all points, and settle on the answer."""
         with self.run.reviewing(self.belief.review):
             self._finish(basins, floor)
+
+    def cloud(self) -> FloatArray:
+        """Return the points that look best, which show the shape of the ground."""
+        return self.samples.best(max(10 * self.run.space.dim, 20), 0 * self.belief.noise)
 
     def _finish(self, basins: list[Basin], floor: float) -> None:
         run, budget, samples = self.run, self.run.budget, self.samples
@@ -201,7 +215,7 @@ class _Stages:
         if basins:
             starts = [(basin.centre, basin.points) for basin in basins]
         else:
-            cloud = self.samples.best(max(10 * self.run.space.dim, 20), 0 * self.belief.noise)
+            cloud = self.cloud()
             starts = [(point, cloud) for point in cloud]
         if self.run.evaluator.constrained:  # Repeats would favour whichever is far from the limits.
             return starts[0]
