@@ -5,11 +5,14 @@ A score lies between 0 and 1, and higher is better. A run ends as soon as it has
 
 from functools import partial
 
+import moocore
 import numpy as np
 from _filter import chebyshev_filter
+from _fronts import PAIRS, bbob_pair, from_pymoo
 from _parts import PARTS
 from _race import SOLVED, TARGETS, bbob
 from _simulators import BLURS, blurred, on_grids
+from fronts import REFERENCE, best_of, exact, front_of, with_herdtune
 from simulators import COARSE_TARGETS, ROUNDS, WORKERS, error_after_rounds, herd_in_rounds
 
 from engineering import PROBLEMS
@@ -122,6 +125,21 @@ def _on_cec(seed):
     return [partial(_violation_and_value, number, seed) for number in range(1 + seed % 2, 29, 2)]
 
 
+def _volume(problem, seed):
+    """Return the share of the box around the true front that 1,000 evaluations dominate."""
+    optima = best_of(problem, problem.optima)
+    front = front_of(with_herdtune, problem, exact, 1000, seed)
+    scaled = (front - optima.min(axis=0)) / np.ptp(optima, axis=0) / REFERENCE
+    return moocore.hypervolume(scaled, ref=np.ones(problem.n_objectives))
+
+
+def _on_fronts(seed):
+    """Return the problems whose fronts are rugged or in pieces."""
+    problems = [from_pymoo(name) for name in ("zdt3", "zdt4", "zdt6", "dtlz1", "dtlz7")]
+    problems += [bbob_pair(*pair, 1 + seed % 14) for pair in [*PAIRS[4:], (3, 16, 5), (19, 22, 5)]]
+    return [partial(_volume, problem, seed) for problem in problems]
+
+
 SUITES = {
     "BBOB, long": partial(_on_bbob, partial(_targets, maxfev=10_000), dim=5),
     "4 digits": partial(_on_bbob, partial(_coarse_targets, kind="4 digits")),
@@ -131,4 +149,5 @@ SUITES = {
     "filters": _on_filters,
     "stock": _on_stock,
     "CEC": _on_cec,
+    "fronts": _on_fronts,
 }

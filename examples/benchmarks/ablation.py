@@ -24,6 +24,10 @@ def nothing(*args, **kwargs):
     return None
 
 
+def no_gain(*args):
+    return 0.0
+
+
 def without(stage):
     """Return the keywords for `auto` with a stage that does nothing; the others get its budget."""
     stages = type("Fewer", (Stages,), {stage: nothing})
@@ -90,6 +94,10 @@ PARTS = {
     "herds first on grids": ({"auto.MOSTLY_DISCRETE": 2}, ["grids"]),
     "stages side by side": ({"route.SIDE_BY_SIDE": np.inf}, ["workers"]),
     "gradient ahead": ({"local.quasi_newton.QuasiNewton._search": search_alone}, ["workers"]),
+    **{
+        f"the front's {stage}": ({f"fronts.stages.FrontStages.{stage}": no_gain}, ["fronts"])
+        for stage in ("herd", "restart", "axes")
+    },
 }
 
 
