@@ -29,13 +29,12 @@ NARROW = 0.01
 HERD_SHARE, RUGGED_ENDS = 0.4, 0.3
 #: A search of the axes gets so many evaluations a variable, within these shares of what is left.
 AXES_EACH, AXES_LEAST, AXES_SHARE = 60, 0.1, 0.65
-#: A descent, and CMA-ES, get so many evaluations a variable, or this share of those made so far.
+#: A descent gets so many evaluations a variable, or this share of those made so far.
 DESCENT_EACH, DESCENT_SHARE = 15, 0.03
-EVOLVE_EACH, EVOLVE_SHARE = 30, 0.1
 #: The generations of filling in one turn.
 FILLING_TURN = 8
 #: The gain for each evaluation that a stage is credited with before its first turn.
-FIRST_RATES = {"middle": 1e-3, "restart": 1e-4, "ends": 3e-6, "evolve": 5e-6, "axes": 1e-6}
+FIRST_RATES = {"middle": 1e-3, "restart": 1e-4, "ends": 3e-6, "axes": 1e-6}
 #: The same where there is a reason to expect more of it.
 PROMISING_RATE = 1e-4
 #: Restarts promise more under constraints, which often cut the feasible region into pieces.
@@ -71,7 +70,7 @@ class FrontSearch:
             with self._run.stage("ends"):
                 self._find_ends()
         else:
-            self._rates = {name: self._rates[name] for name in ("fill", "evolve")}
+            self._rates = {"fill": math.inf}
         with self._run.stage("front"):
             self._take_turns(math.inf)
 
@@ -119,7 +118,7 @@ class FrontSearch:
             self._rates["axes"] = PROMISING_RATE
         elif landscape is Landscape.RUGGED:
             stages.herd(HERD_SHARE * self._planned(), self._pop_size)
-            self._rates["evolve"], share = PROMISING_RATE, share * RUGGED_ENDS
+            share *= RUGGED_ENDS
         count = run.scorer.n_objectives
         each = self._planned() / count
         least = min(END_GRADIENTS * (self._dim + 1), ENDS_MOST * each)
@@ -138,8 +137,6 @@ class FrontSearch:
         if name == "axes":
             planned = self._planned()
             allowance = min(AXES_SHARE * planned, max(AXES_EACH * dim, AXES_LEAST * planned))
-        elif name == "evolve":
-            allowance = max(EVOLVE_EACH * dim, EVOLVE_SHARE * nfev)
         else:
             allowance = max(DESCENT_EACH * dim, DESCENT_SHARE * nfev)
         return self._side_by_side([partial(getattr(self._stages, name), allowance)])

@@ -53,7 +53,7 @@ class FrontStages:
         #: Whether objectives are weighed by the front's span alone. An early one may be too narrow.
         self._by_front = False
         self._middles, self._sums = self._toward_middles(), self._toward_sums()
-        self._restarts, self._evolutions = self._in_turn(), self._in_turn()
+        self._restarts = self._in_turn()
 
     def sample(self) -> None:
         """Evaluate points all over the box."""
@@ -100,16 +100,6 @@ class FrontStages:
             stages.descend(start, allowance, Aim(rival, tolerance=TOLERANCE))
 
         return self._solve(next(self._restarts), search, allowance + self._dim)
-
-    def evolve(self, allowance: float) -> float:
-        """Run CMA-ES, or where that cannot run the adaptive herd, on one scalarisation."""
-
-        def search(inner: Run) -> None:
-            stages = Stages(inner, None, False)
-            stages.cma(int(allowance), allowance, allowance)
-            stages.herd(allowance - inner.budget.nfev)
-
-        return self._solve(next(self._evolutions), search, allowance)
 
     def axes(self, allowance: float) -> float:
         """Search the whole range of each variable, for the sum of the objectives or an end."""
