@@ -77,3 +77,8 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def add_note(error: BaseException, note: str) -> None:
+    """Add a note to an exception of the user's, whose own ``add_note`` fails if it is frozen."""
+    vars(error).setdefault("__notes__", []).append(note)

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 import herdtune
+from herdtune._blocks import Steps, block
 from herdtune._checks import warn
 from herdtune._typing import FloatArray, Seed
 from herdtune.checkpoints import version1
@@ -235,15 +236,13 @@ class Journal:
         return np.frombuffer(b"".join(points), "<f8").reshape(-1, self._n_variables).astype(float)
 
 
-@contextlib.contextmanager
-def open_journal(checkpoint: Any, space: Space, problem: Problem) -> Iterator[Journal]:
+@block
+def open_journal(checkpoint: Any, space: Space, problem: Problem) -> Steps[Journal]:
     """Open or create a checkpoint for writing. It must be new, or belong to `problem`."""
     path = as_path(checkpoint)
     with exclusive(path) as lock, contextlib.closing(Keeper(path, lock)) as file:
         journal = Journal(file, space, problem)
-        try:
-            yield journal
-        finally:
-            with contextlib.suppress(OSError):  # A full disk must not hide how the run ended.
-                journal.note_changes()
-                journal.flush()
+        yield journal
+        with contextlib.suppress(OSError):  # A full disk must not hide how the run ended.
+            journal.note_changes()
+            journal.flush()

@@ -4,10 +4,10 @@ import errno
 import os
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
+from herdtune._blocks import Steps, block
 from herdtune.checkpoints.file import LOCK_RETRY, in_use, unwritable
 
 if sys.platform == "win32":
@@ -84,8 +84,8 @@ class Lock:
         return False
 
 
-@contextmanager
-def exclusive(path: Path, wait: float = 0.0) -> Iterator[Lock]:
+@block
+def exclusive(path: Path, wait: float = 0.0) -> Steps[Lock]:
     """Hold the right to write a checkpoint, for which this waits up to `wait` seconds."""
     lock = Lock(path)
     try:

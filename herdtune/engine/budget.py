@@ -4,7 +4,7 @@ import math
 import sys
 import time
 
-from herdtune.engine.block import Block
+from herdtune._blocks import Steps, block
 from herdtune.engine.stopping import Limits, default_budget
 
 
@@ -31,10 +31,12 @@ class Budget:
         self._reserve = 0
         self._started = time.monotonic()
 
-    def holding_back(self, count: int) -> Block:
+    @block
+    def holding_back(self, count: int) -> Steps[None]:
         """Keep `count` of the evaluations of `maxfev` for the stage that follows the block."""
         self._reserve += count
-        return Block(lambda: setattr(self, "_reserve", self._reserve - count))
+        yield
+        self._reserve -= count
 
     @property
     def generation(self) -> int:

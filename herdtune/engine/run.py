@@ -9,12 +9,12 @@ from typing import NamedTuple, cast
 import numpy as np
 from greenlet import getcurrent, greenlet
 
+from herdtune._blocks import Steps, block
 from herdtune._typing import BoolArray, FloatArray
 from herdtune.constraints.ranking import Penalty, Ranking, make_ranking
 from herdtune.constraints.scoring import Scorer
 from herdtune.engine.archive import MAX_ENUMERATED, Archive, Best
 from herdtune.engine.batch import Batch
-from herdtune.engine.block import Block
 from herdtune.engine.budget import Budget
 from herdtune.engine.equalities import LinearEqualities
 from herdtune.engine.evaluator import Evaluator
@@ -218,15 +218,19 @@ class Run:
             values = best.values  # Encoding and decoding may change the last digit.
         self.archive.believe(values, row, stderr, pinned and self.noisy)
 
-    def reviewing(self, review: Callable[[], None]) -> Block:
+    @block
+    def reviewing(self, review: Callable[[], None]) -> Steps[None]:
         """Within this block, call `review` before a generation is counted. It may evaluate."""
         outer, self._review = self._review, review
-        return Block(lambda: setattr(self, "_review", outer))
+        yield
+        self._review = outer
 
-    def past_target(self) -> Block:
+    @block
+    def past_target(self) -> Steps[None]:
         """Within this block the target does not end the run, so that its answer can be examined."""
         self._termination.heeds_target = False
-        return Block(lambda: setattr(self._termination, "heeds_target", True))
+        yield
+        self._termination.heeds_target = True
 
     def rescore(self, rows: FloatArray) -> FloatArray:
         """Return the scores of old rows. Those from the first batches go stale as scales settle."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from herdtune.engine.block import Block
+from herdtune._blocks import Steps, block
 from herdtune.engine.budget import Budget
 
 #: The names for evaluations that no stage asked for, and for those of a method without stages.
@@ -23,12 +23,15 @@ class Tally:
         """The name of the stage under way."""
         return self._open or METHOD
 
-    def stage(self, name: str) -> Block:
+    @block
+    def stage(self, name: str) -> Steps[None]:
         """Open a stage, unless another is open."""
         if self._open is not None:
-            return Block(lambda: None)
+            yield
+            return
         self._switch(name)
-        return Block(lambda: self._switch(None))
+        yield
+        self._switch(None)
 
     def given(self, count: int) -> None:
         """Take the latest evaluations from the stage under way, which did not ask for them."""

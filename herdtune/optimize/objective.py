@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from herdtune._checks import add_note
 from herdtune._named import Named, as_mapping, read_named, split_named
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs
@@ -205,8 +206,7 @@ class Objective:
 
     def _note_points(self, error: Exception, values: FloatArray) -> None:
         with suppress(Exception):
-            notes = vars(error).setdefault("__notes__", [])  # add_note fails on a frozen exception.
-            notes.append(f"herdtune was evaluating {self.describe(values)}.")
+            add_note(error, f"herdtune was evaluating {self.describe(values)}.")
 
     def _note_broken_constraint(self, error: Exception, values: FloatArray) -> None:
         for constraint in self.constraints:
@@ -216,9 +216,10 @@ class Objective:
                 if self.vectorized:
                     outputs = returns.many_outputs(array, constraint, len(values))
                 if outputs is not None and constraint.breaks_inequality(outputs):
-                    error.add_note(
+                    add_note(
+                        error,
                         f"{returns.source(constraint)} does not hold there. To keep fun from being "
                         "called at such points, give it as NonlinearConstraint(..., "
-                        "keep_feasible=True)."
+                        "keep_feasible=True).",
                     )
                     return

@@ -1,13 +1,14 @@
 """Evaluate a fixed sample, and keep what it gave whatever happens next."""
 
 import math
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from herdtune._blocks import Steps, block
+from herdtune._checks import add_note
 from herdtune._named import spread
 from herdtune._typing import FloatArray, IntArray
 from herdtune.checkpoints.journal import Journal
@@ -85,19 +86,18 @@ class Runs:
         """Return the named outputs that `table` leaves out although they are numbers."""
         return [k for k, text in self._is_text.items() if not text and k not in self._results]
 
-    @contextmanager
-    def kept(self) -> Iterator[None]:
+    @block
+    def kept(self) -> Steps[None]:
         """Give any exception the finished evaluations, as its `inputs` and `outputs`."""
-        try:
-            yield
-        except BaseException as error:
-            if self._done.any() and not {"inputs", "outputs"} & vars(error).keys():
-                vars(error).update(self._finished())
-                error.add_note(
-                    "This error's inputs and outputs attributes hold the finished evaluations, "
-                    "which sobol_from_data can analyse."
-                )
-            raise
+        error = yield
+        if error is None or not self._done.any() or {"inputs", "outputs"} & vars(error).keys():
+            return
+        vars(error).update(self._finished())
+        add_note(
+            error,
+            "This error's inputs and outputs attributes hold the finished evaluations, which "
+            "sobol_from_data can analyse.",
+        )
 
     def _finished(self) -> dict[str, Any]:
         inputs, results = self._distinct, self._results or {None: self._blank}

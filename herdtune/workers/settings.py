@@ -3,20 +3,17 @@
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import joblib
 import numpy as np
 
+from herdtune._blocks import ProcessWide
 from herdtune.workers.pickling import pack, unpack
 from herdtune.workers.tasks import this_process
 
-# Warning filters hold for a whole process, so the last task to end there puts the old ones back.
-_lock = threading.Lock()
-_restore = ExitStack()
-_running = 0
+_own_filters = ProcessWide(warnings.catch_warnings)
 
 
 class Settings:
@@ -60,7 +57,8 @@ class Settings:
                 backend, n_jobs = self._nested
                 stack.enter_context(joblib.parallel_config(backend=backend, n_jobs=n_jobs))
             if self.origin != this_process():
-                stack.enter_context(_filtered(self._filters))
+                stack.enter_context(_own_filters)
+                warnings.filters[:] = self._filters  # type: ignore[index]
             return stack.pop_all()
 
 
@@ -73,20 +71,3 @@ def _changed_config() -> dict[str, Any]:
     fresh.start()  # The config is local to a thread.
     fresh.join()
     return {key: value for key, value in sklearn.get_config().items() if value != defaults[key]}
-
-
-@contextmanager
-def _filtered(filters: list[Any]) -> Iterator[None]:
-    global _running
-    with _lock:
-        if not _running:
-            _restore.enter_context(warnings.catch_warnings())
-        _running += 1
-        warnings.filters[:] = filters  # type: ignore[index]
-    try:
-        yield
-    finally:
-        with _lock:
-            _running -= 1
-            if not _running:
-                _restore.close()

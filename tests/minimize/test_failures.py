@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 from scipy.optimize import NonlinearConstraint
 
-from herdtune import minimize_herd
+from herdtune import Optimizer, minimize_herd
+from herdtune.sensitivity import sobol_indices
 
 BOX = [(-2, 3)] * 2
 HERD = {"method": "adaptive", "maxfev": 500, "rng": 0}
@@ -158,3 +159,40 @@ def test_a_function_that_always_fails_is_warned_of_early(failing, n_warnings):
         minimize_herd(fun, BOX, on_error="skip", **HERD)
     assert 24 <= warned.index(1) <= 64 and len(caught) == n_warnings
     assert "smu" in str(caught[0].message) and caught[0].filename == __file__
+
+
+@dataclasses.dataclass(frozen=True)
+class Frozen(Exception):
+    code: int
+
+
+def read_a_sheet(fun, folder):
+    (sheet := folder / "sheet.csv").write_text("id,x0,x1,value\n" + ",0,0,1\n" * 9)
+    Optimizer(BOX, maxfev=9, constraints=NonlinearConstraint(fun, -9, 9)).read_sheet(sheet)
+
+
+def guarded_by(fun, folder):
+    guard = NonlinearConstraint(fun, -9, 9, keep_feasible=True)
+    minimize_herd(sum, BOX, constraints=guard, maxfev=30, rng=0)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda fun, folder: minimize_herd(fun, BOX, checkpoint=folder / "run.db", **HERD),
+        lambda fun, folder: sobol_indices(fun, BOX, n=8),
+        guarded_by,
+        read_a_sheet,
+    ],
+)
+def test_a_frozen_exception_passes_through_every_door_with_its_notes(call, tmp_path):
+    calls = itertools.count()
+
+    def fun(x):
+        if next(calls) >= 8:
+            raise Frozen(7)
+        return x.sum()
+
+    with pytest.raises(Frozen, match="herdtune was evaluating"):
+        call(fun, tmp_path)
+    assert not list(tmp_path.glob("*.lock"))

@@ -3,12 +3,13 @@
 import copy
 import itertools
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
+from herdtune._blocks import Steps, block
 from herdtune.checkpoints.file import LOCK_WAIT, NOTES, CheckpointFile, Entry, as_path
 from herdtune.checkpoints.journal import Journal, as_point
 from herdtune.checkpoints.lock import exclusive
@@ -49,8 +50,8 @@ class Ledger:
         self._rows: Rows
         self._load(state["events"])
 
-    @contextmanager
-    def current(self) -> Iterator[None]:
+    @block
+    def current(self) -> Steps[None]:
         """Take in what others have added to the checkpoint, and keep them out meanwhile."""
         if self._path is None:
             yield
@@ -64,11 +65,9 @@ class Ledger:
                 self._stamp = None
                 self._reload(file)
                 self._stamp = file.stamp()
-            try:
-                self._file = file
-                yield
-            finally:
-                self._file = None
+            self._file = file
+            yield
+            self._file = None
 
     def outcome(self, event: Event) -> Outcome:
         """Return the outcome that was told."""

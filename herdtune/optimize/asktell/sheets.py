@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import warn
+from herdtune._checks import add_note, warn
 from herdtune._typing import FloatArray
 from herdtune.optimize.asktell.experiments import Experiment
 from herdtune.optimize.asktell.layout import Layout, Row
@@ -103,7 +103,7 @@ class Reading:
         try:
             return result_event(row.values, row.value, self._ledger, file=self._path.name)
         except Exception as error:
-            error.add_note(f"herdtune was reading row {row.number} of {self._path}.")
+            add_note(error, f"herdtune was reading row {row.number} of {self._path}.")
             raise
 
     def _refusal(self, row: Row, cause: str) -> ValueError:

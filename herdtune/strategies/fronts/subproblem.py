@@ -1,10 +1,10 @@
 """Apply the searches for one objective to a run that has several."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 
+from herdtune._blocks import Steps, block
 from herdtune._typing import FloatArray
 from herdtune.engine.evaluator import Evaluator
 from herdtune.engine.run import Observer, Run
@@ -33,12 +33,11 @@ class _RunEnded(Exception):
     """Carries the outer run's `Stop` past the inner run, which would take it for its own."""
 
 
-@contextmanager
-def _relayed() -> Iterator[None]:
-    try:
-        yield
-    except Stop as stop:
-        raise _RunEnded(stop) from None
+@block
+def _relayed() -> Steps[None]:
+    error = yield
+    if isinstance(error, Stop):
+        raise _RunEnded(error) from None
 
 
 class _View(Evaluator, Observer):
