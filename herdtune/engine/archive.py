@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -95,16 +96,17 @@ class Archive:
         if constrained:
             self._calibrate(rows)
         scores = self._scorer(rows)
-        if not self._pinned:
-            index = best_index(scores) if constrained else scores[:, VALUE].argmin()
-            value, violation = scores[index].tolist()
-            best = self.best
-            if best is None or (
-                is_better((violation, value), best.key) if constrained else value < best.value
-            ):
-                self._set_best(Best(values[index].copy(), rows[index].copy(), violation, value))
-                self.improved_at = self._budget.generation
-        if (count := self._scorer.n_objectives) > 1 and not self._pinned:
+        if self._pinned:
+            return scores
+        index = best_index(scores) if constrained else scores[:, VALUE].argmin()
+        value, violation = scores[index].tolist()
+        best = self.best
+        if best is None or (
+            is_better((violation, value), best.key) if constrained else value < best.value
+        ):
+            self._set_best(Best(values[index].copy(), rows[index].copy(), violation, value))
+            self.improved_at = self._budget.generation
+        if (count := self._scorer.n_objectives) > 1:
             feasible = np.flatnonzero(scores[:, VIOLATION] == 0)
             if len(feasible) and self.front.add(values[feasible], rows[feasible], count):
                 self.improved_at = self._budget.generation
@@ -131,6 +133,13 @@ class Archive:
             self.front.add(values, rows, self._scorer.n_objectives)
             if any(key not in old for key in row_keys(values)):
                 self.improved_at = self._budget.generation
+
+    def restate(self, others: Mapping[bytes, FloatArray]) -> None:
+        """Give the best points the values that `others` has under their keys, if it has any."""
+        if (best := self.best) is not None:
+            self.best = best._replace(values=others.get(best.values.tobytes(), best.values))
+        if len(front := self.front):
+            front.values = np.array([others.get(row.tobytes(), row) for row in front.values])
 
     def keep_known(self, values: FloatArray, rows: FloatArray) -> None:
         """Note evaluations that no stage of the search asked for."""

@@ -1,23 +1,10 @@
 """Count the evaluations that failed under ``on_error="skip"``, and warn of them."""
 
-import inspect
-import os
-import warnings
-
-import herdtune
+from herdtune._checks import warn
 from herdtune.optimize.outcome import Outcome
 
 #: If this many first points all fail in one way, the function is likely to have a mistake.
 EARLY_FAILURES = 30
-
-
-def warn(message: str) -> None:
-    """Give a RuntimeWarning in the name of the user's call."""
-    package = os.path.dirname(herdtune.__file__) + os.sep
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
 
 
 class Failures:
@@ -46,7 +33,8 @@ class Failures:
             self._warned = True
             warn(
                 f"The first {self._alike} evaluations all failed alike and were skipped. The run "
-                f"goes on; on_error='raise' would show where they fail. The first was {self.first}"
+                f"goes on; on_error='raise' would show where they fail. The first was {self.first}",
+                RuntimeWarning,
             )
 
     def summary(self) -> str:
@@ -59,4 +47,4 @@ class Failures:
     def warn_at_end(self) -> None:
         """Give the count, unless the early warning has said all there is to say."""
         if self.count and not (self._warned and self.count == self._points):
-            warn(self.summary())
+            warn(self.summary(), RuntimeWarning)

@@ -48,9 +48,8 @@ class Goal:
         if objective is None:
             return cls(maximize=maximize)
         if not isinstance(objective, str):
-            hint = " For several, use objectives= in pareto_herd or Optimizer." * isinstance(
-                objective, list | tuple
-            )
+            several = isinstance(objective, list | tuple)
+            hint = " For several, use objectives= in pareto_herd or Optimizer." if several else ""
             raise TypeError(f"objective must be the name of an output; got {objective!r}.{hint}")
         return cls("named", (objective,), maximize, residuals=residuals)
 
@@ -79,6 +78,11 @@ class Goal:
                 f"must return named outputs. Say which of them to optimise with {keyword}."
             )
         return replace(self, limits=limits)
+
+    @property
+    def is_front(self) -> bool:
+        """Whether there are several objectives."""
+        return self.form == "vector" or len(self.names) > 1
 
     @property
     def count(self) -> int | None:

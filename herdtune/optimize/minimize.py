@@ -10,9 +10,10 @@ from herdtune._keywords import explain_keywords
 from herdtune._typing import Seed
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
+from herdtune.engine.stopping import Limits
 from herdtune.optimize.goal import Goal
-from herdtune.optimize.results import Report
-from herdtune.optimize.setup import Setup, solve
+from herdtune.optimize.setup import Setup
+from herdtune.optimize.solve import solve
 
 _STOPPING = "End a run with maxfev, target or patience."
 _OPERATORS = "Choose a method, and give its parameters in options."
@@ -182,6 +183,27 @@ def minimize_herd(
     >>> round(result.x["r"], 2), round(result.x["h"], 2)
     (5.42, 10.84)
     """
-    given = dict(locals())
-    setup = Setup(Goal.single(objective, maximize, residuals), given)
-    return solve(setup, setup.plan, Report(setup.goal, setup.noisy), given)
+    setup = Setup(
+        fun,
+        bounds,
+        Goal.single(objective, maximize, residuals),
+        Limits(maxfev, maxiter, maxtime, target, patience),
+        method=method,
+        options=options,
+        pop_size=pop_size,
+        x0=x0,
+        integrality=integrality,
+        constraints=constraints,
+        constraint_handling=constraint_handling,
+        eq_tol=eq_tol,
+        polish=polish,
+        noisy=noisy,
+        concurrency=concurrency,
+        rng=rng,
+        on_error=on_error,
+        args=args,
+        vectorized=vectorized,
+        n_jobs=n_jobs,
+        timeout=timeout,
+    )
+    return solve(setup, callback, checkpoint, verbose)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import add_note
+from herdtune._checks import add_note, as_choice, as_flag
 from herdtune._named import Named, as_mapping, read_named, split_named
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs
@@ -40,6 +40,22 @@ class Objective:
     vectorized: bool = False
     skip_errors: bool = False
     goal: Goal = field(default_factory=Goal)
+
+    @classmethod
+    def of(
+        cls,
+        fun: Callable[..., Any],
+        args: Any,
+        constraints: Sequence[Constraint],
+        space: Space,
+        vectorized: Any,
+        on_error: Any,
+        goal: Goal,
+    ) -> "Objective":
+        """Validate the user's arguments."""
+        args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        skips = as_choice("on_error", on_error, ["raise", "skip"]) == "skip"
+        return cls(fun, args, constraints, space, as_flag("vectorized", vectorized), skips, goal)
 
     def __call__(
         self,

@@ -4,22 +4,16 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, cast
 
-import numpy as np
-from scipy.optimize import OptimizeResult
-
 from herdtune._keywords import explain_keywords
 from herdtune._typing import Seed
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
-from herdtune.engine.run import Run
-from herdtune.engine.stopping import Status
+from herdtune.engine.stopping import Limits
 from herdtune.optimize.front import ParetoResult
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.minimize import SCIPY_KEYWORDS
-from herdtune.optimize.reading import OutcomeEvaluator
-from herdtune.optimize.results import Report
-from herdtune.optimize.setup import Setup, solve
-from herdtune.strategies.surrogate.stage import estimated
+from herdtune.optimize.setup import Setup
+from herdtune.optimize.solve import solve
 
 _KEYWORDS = SCIPY_KEYWORDS | {
     "objective": "Use objectives, a list of two or more names.",
@@ -104,47 +98,27 @@ def pareto_herd(
     >>> front.fun.shape[1], round(front.pick().x.item())
     (2, 1)
     """
-    given = dict(locals())
-    setup = Setup(Goal.several(objectives, maximize), given)
-    report = FrontReport(setup.goal, setup.noisy)
-    return cast(ParetoResult, solve(setup, setup.plan.for_front, report, given))
-
-
-class FrontReport(Report):
-    """Reports a run with several objectives."""
-
-    def standing(self, run: Run) -> str:
-        count = len(run.archive.front)
-        return f"{count} on the front" if count or run.best is None else "none feasible"
-
-    def intermediate(self, run: Run) -> OptimizeResult:
-        run = estimated(run)
-        front, space, count = run.archive.front, run.space, run.evaluator.n_objectives
-        minimised = front.objectives.reshape(-1, count)
-        order = np.lexsort(minimised.T[::-1])
-        values = front.values.reshape(-1, len(space.dimensions))[order]
-        designs = space.present_each(values)
-        result = ParetoResult(
-            x=designs if space.names or not len(values) else np.asarray(designs),
-            fun=minimised[order] * self.goal.signs,
-            objectives=list(self.goal.names) or [f"fun{place}" for place in range(count)],
-            maximize=np.broadcast_to(self.goal.maximize, count).tolist(),
-            nfev=run.budget.nfev,
-            nit=run.budget.nit,
-            maxcv=run.archive.maxcv,
-            stages=run.tally.counts(run.budget.nfev),
-        )
-        if self.kept is not None:
-            result.outputs = [self.kept.of(row) for row in values]
-            if run.noisy:
-                for outputs, means in zip(result.outputs, result.fun.tolist(), strict=True):
-                    outputs.update(zip(self.goal.names, means, strict=True))
-        return result
-
-    def final(self, run: Run, evaluator: OutcomeEvaluator, status: Status) -> OptimizeResult:
-        result = self.intermediate(run := estimated(run))
-        result.update(self.verdict(run, evaluator, status))
-        if not len(result.fun) and run.best is not None:
-            result.closest = run.space.present(run.best.values)
-            result.constr = self.violations(run, evaluator)
-        return result
+    setup = Setup(
+        fun,
+        bounds,
+        Goal.several(objectives, maximize),
+        Limits(maxfev, maxiter, maxtime, patience=patience),
+        method=method,
+        options=options,
+        pop_size=pop_size,
+        x0=x0,
+        integrality=integrality,
+        constraints=constraints,
+        constraint_handling=constraint_handling,
+        eq_tol=eq_tol,
+        polish=polish,
+        noisy=noisy,
+        concurrency=concurrency,
+        rng=rng,
+        on_error=on_error,
+        args=args,
+        vectorized=vectorized,
+        n_jobs=n_jobs,
+        timeout=timeout,
+    )
+    return cast(ParetoResult, solve(setup, callback, checkpoint, verbose))

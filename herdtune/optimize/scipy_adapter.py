@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from herdtune._keywords import advice
+from herdtune.optimize.callback import wants_intermediate_result
 from herdtune.optimize.minimize import SCIPY_KEYWORDS, minimize_herd
-from herdtune.optimize.results import wants_intermediate_result
 from herdtune.space.bounds import as_pairs
 
 #: The derivatives that SciPy passes on, and what it calls them. No method here uses them.

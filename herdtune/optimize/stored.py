@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from herdtune._checks import warn
 from herdtune._named import read_named
 from herdtune.checkpoints.journal import Journal
-from herdtune.optimize.failures import warn
 from herdtune.optimize.goal import MISSING, Goal
 from herdtune.optimize.objective import Objective
 from herdtune.optimize.outcome import Outcome
@@ -48,7 +48,8 @@ def select_records(journal: Journal, goal: Goal) -> None:
         reason = str(goal.lack(read_named(sound[0]["outputs"]))).removeprefix(MISSING)
         warn(
             f"{len(sound)} evaluations in the checkpoint {journal.path} are of no use to this "
-            f"run, and are left out of it: {reason}"
+            f"run, and are left out of it: {reason}",
+            RuntimeWarning,
         )
     if goal.residuals:  # A run that met another number of residuals ended there.
         size = next(filter(None, (_n_residuals(record, goal) for record in journal.records())), 0)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import as_choice, as_count, as_flag, as_generator, as_number
+from herdtune._checks import as_count, as_flag, as_generator, as_number
 from herdtune._typing import FloatArray, Seed
 from herdtune.benchmarks.problem import Problem
 from herdtune.checkpoints.journal import open_journal
@@ -23,7 +23,7 @@ from herdtune.sensitivity.remarks import Remarks
 from herdtune.sensitivity.runs import Runs, distinct_rows
 from herdtune.sensitivity.sample import Factors, Sample, fill_failures, warn_if_unranked
 from herdtune.space.space import Space
-from herdtune.workers.pool import Pool, check_n_jobs
+from herdtune.workers.pool import check_workers
 
 #: The base size of a sample of the function itself.
 DIRECT_SIZE = 1024
@@ -117,15 +117,8 @@ def sobol_indices(
     (['a', 'b'], array([0.1, 0.9]))
     """
     space, labels = _variables(fun, bounds)
-    objective = Objective(
-        fun.fun if isinstance(fun, Problem) else fun,
-        tuple(args) if isinstance(args, tuple | list) else (args,),
-        (),
-        space,
-        as_flag("vectorized", vectorized),
-        as_choice("on_error", on_error, ["raise", "skip"]) == "skip",
-        Goal("any"),
-    )
+    function = fun.fun if isinstance(fun, Problem) else fun
+    objective = Objective.of(function, args, (), space, vectorized, on_error, Goal("any"))
     if fill_value is not None:
         fill_value = as_number("fill_value", fill_value)
     factors, remarks, generator = Factors(space, labels, groups), Remarks(), as_generator(rng)
@@ -133,7 +126,7 @@ def sobol_indices(
     if n is None:
         n = DIRECT_SIZE if maxfev is None else BASE_SIZE
     n = as_count("n", n, FEWEST if count else 2)
-    Pool(None, check_n_jobs(n_jobs), timeout=timeout)  # It refuses what it could not enforce.
+    check_workers(n_jobs, timeout)
 
     with ExitStack() as stack:
         journal = None

@@ -48,6 +48,13 @@ def check_timeout(timeout: Any) -> float | None:
     return None if timeout == math.inf else float(timeout)
 
 
+def check_workers(n_jobs: Any, timeout: Any) -> int | None:
+    """Validate `n_jobs`, and refuse a `timeout` that its workers could not enforce."""
+    n_jobs = check_n_jobs(n_jobs)
+    Pool(None, n_jobs, timeout=timeout)  # It starts nothing.
+    return n_jobs
+
+
 def count_workers(n_jobs: int | None) -> int:
     """Return how many tasks can run at once, under the joblib backend that is active."""
     if n_jobs == 1:

@@ -6,7 +6,6 @@ import threading
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from pathlib import Path
 from typing import Any, Literal, overload
 
 from scipy.optimize import OptimizeResult
@@ -16,12 +15,12 @@ from herdtune._keywords import explain_keywords
 from herdtune._typing import FloatArray, Seed
 from herdtune.algorithms.base import Algorithm
 from herdtune.constraints.ranking import Penalty
-from herdtune.engine.stopping import Status
-from herdtune.optimize.asktell.layout import Layout, Row
+from herdtune.engine.stopping import Limits, Status
+from herdtune.optimize.asktell.layout import Layout
 from herdtune.optimize.asktell.ledger import Event, Ledger
 from herdtune.optimize.asktell.records import warn_of_outsiders
 from herdtune.optimize.asktell.search import SteppedSearch
-from herdtune.optimize.asktell.sheets import Reading, rows_text, rows_to_write
+from herdtune.optimize.asktell.sheets import Reading, rows_to_replace, rows_to_write
 from herdtune.optimize.asktell.telling import identify
 from herdtune.optimize.goal import Goal
 from herdtune.optimize.minimize import SCIPY_KEYWORDS
@@ -105,7 +104,6 @@ class Optimizer:
         rng: Seed = None,
         on_error: Literal["raise", "skip"] = "raise",
     ) -> None:
-        given = dict(locals(), fun=_evaluated_elsewhere)
         self._maxfev = as_count("maxfev", maxfev)
         if isinstance(concurrency, str):
             raise ValueError("concurrency must be a number: how many evaluations you run at once.")
@@ -117,7 +115,25 @@ class Optimizer:
             raise ValueError(
                 "objective, residuals and target are for one goal; leave them out with objectives."
             )
-        self._setup = setup = Setup(goal, given)
+        self._setup = setup = Setup(
+            _evaluated_elsewhere,
+            bounds,
+            goal,
+            Limits(maxfev, maxiter, target=target, patience=patience),
+            method=method,
+            options=options,
+            pop_size=pop_size,
+            x0=x0,
+            integrality=integrality,
+            constraints=constraints,
+            constraint_handling=constraint_handling,
+            eq_tol=eq_tol,
+            polish=polish,
+            noisy=noisy,
+            concurrency=concurrency,
+            rng=rng,
+            on_error=on_error,
+        )
         shared, setup.generator = setup.generator, copy.deepcopy(setup.generator)
         shared.random()  # so that the next user of the caller's generator gets another search
         self._ledger = Ledger(setup, checkpoint)
@@ -213,9 +229,10 @@ class Optimizer:
         with self._lock:
             self._refreshed()
             with ledger.current():
-                self._rows_to_replace(file, layout)  # A refusal must leave nothing asked.
+                rows_to_replace(file, layout, ledger)  # A refusal must leave nothing asked.
                 self._top_up(count)
-                write_rows(file, rows_to_write(layout, ledger, self._rows_to_replace(file, layout)))
+                old = rows_to_replace(file, layout, ledger)
+                write_rows(file, rows_to_write(layout, ledger, old))
 
     def read_sheet(self, path: str | os.PathLike[str]) -> int:
         """Tell the filled rows of a sheet, and return how many of them were new.
@@ -289,24 +306,6 @@ class Optimizer:
             if not points:
                 return
             ledger.add([Event(v, None, notes={} if i else notes) for i, v in enumerate(points)])
-
-    def _rows_to_replace(self, file: Path, layout: Layout) -> list[Row]:
-        """Return the rows of a sheet that is about to be overwritten, if nothing would be lost."""
-        if not (file.exists() and file.stat().st_size):
-            return []
-        try:
-            reading = Reading(file, layout, self._ledger)
-        except ValueError as error:
-            raise FileExistsError(
-                f"{file} may hold results that have not been read, so it is not overwritten. Mend "
-                f"it, or name another file. {error}"
-            ) from None
-        if unread := reading.unread():
-            raise FileExistsError(
-                f"In {file}, {rows_text(unread)} results that have not been read. Call read_sheet "
-                "first, or name another file."
-            )
-        return reading.rows
 
     def _status(self, search: SteppedSearch) -> Status:
         if search.status is not None:

@@ -12,10 +12,8 @@ from herdtune.optimize.asktell.coroutine import Coroutine
 from herdtune.optimize.asktell.evaluator import ToldEvaluator
 from herdtune.optimize.asktell.experiments import Experiment
 from herdtune.optimize.asktell.ledger import Ledger
-from herdtune.optimize.pareto import FrontReport
-from herdtune.optimize.results import Report
+from herdtune.optimize.results import report_for
 from herdtune.space.measured import out_of_space
-from herdtune.strategies.surrogate.stage import estimated
 
 
 class SteppedSearch:
@@ -39,11 +37,11 @@ class SteppedSearch:
         self._coroutine = coroutine = Coroutine()
         self.close = coroutine.cancel
         self._evaluator = ToldEvaluator(setup.objective, coroutine.pause, coroutine.call_outside)
-        several = len(setup.goal.names) > 1
-        self._report = (FrontReport if several else Report)(setup.goal, setup.noisy)
+        self._report = report_for(setup.goal, setup.noisy)
         # The set-up must stay fit for another search, and a method keeps its state in itself.
         plan, generator = copy.deepcopy((setup.plan, setup.generator))
-        self._search, self._starts = plan.for_front if several else plan, setup.starts
+        self._search = plan.for_front if setup.goal.is_front else plan
+        self._starts = setup.starts
         if self._restart:  # It must not propose again what has been handed out.
             generator = np.random.default_rng([int(generator.integers(2**63)), self._restart])
             self._starts = self._unused(setup.starts)
@@ -102,16 +100,10 @@ class SteppedSearch:
 
     def result(self, status: Status) -> OptimizeResult:
         """Return the result, with all that has been told, at the settings that were run."""
-        run = self._run.preview(unread := self._evaluator.undelivered())
-        if unread or not run.archive.estimated_at or run.scorer.n_objectives > 1:
-            run = estimated(run)
-        archive, as_run = run.archive, self._as_run
-        if (best := archive.best) is not None:
-            archive.best = best._replace(values=as_run.get(best.values.tobytes(), best.values))
-        if len(front := archive.front):
-            front.values = np.array([as_run.get(row.tobytes(), row) for row in front.values])
-        result = self._report.final(run, self._evaluator, status)
-        if best is None and run.log.total:
+        run, evaluator = self._run, self._evaluator
+        unread = evaluator.undelivered()
+        result = self._report.final(run, evaluator, status, unread, self._as_run)
+        if run.best is None and run.log.total and not unread:
             result.message = f"No result lies within the bounds and on the steps. {status.message}"
         return result
 

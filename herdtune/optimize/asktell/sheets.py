@@ -257,6 +257,25 @@ class Reading:
         return not (failed or same_result(one, other, self._goal))
 
 
+def rows_to_replace(file: Path, layout: Layout, ledger: Ledger) -> list[Row]:
+    """Return the rows of a sheet that is about to be overwritten, if nothing would be lost."""
+    if not (file.exists() and file.stat().st_size):
+        return []
+    try:
+        reading = Reading(file, layout, ledger)
+    except ValueError as error:
+        raise FileExistsError(
+            f"{file} may hold results that have not been read, so it is not overwritten. Mend "
+            f"it, or name another file. {error}"
+        ) from None
+    if unread := reading.unread():
+        raise FileExistsError(
+            f"In {file}, {rows_text(unread)} results that have not been read. Call read_sheet "
+            "first, or name another file."
+        )
+    return reading.rows
+
+
 def rows_to_write(layout: Layout, ledger: Ledger, old: list[Row]) -> list[list[Any]]:
     """Return the header and the pending experiments, with what was typed into unfinished rows."""
     unfinished = [row for row in old if row.values is None]
