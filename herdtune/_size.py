@@ -1,9 +1,10 @@
 """The limits of size. They are checked before anything is evaluated."""
 
 import math
-import os
 from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 #: The most variables. An array counts with each of its numbers.
 MAX_VARIABLES = 100_000
@@ -51,11 +52,10 @@ def _check_memory(needed: int, subject: str, remedy: str) -> None:
 
 def available_memory() -> float:
     """Return the bytes that the machine, the container and the process's own limit all allow."""
-    limits = [2.0**40]
-    with suppress(AttributeError, ImportError, ValueError):  # Windows has neither call.
+    limits = [2.0**40, psutil.virtual_memory().total]
+    with suppress(ImportError):  # Windows has no such limit.
         import resource
 
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
         address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
         limits.append(math.inf if address_space == resource.RLIM_INFINITY else address_space)
     for path in _CONTAINER_LIMITS:

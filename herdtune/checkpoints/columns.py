@@ -15,7 +15,7 @@ from herdtune.space.space import Space
 Column = dict[str, Any]
 
 #: The coordinates whose values stand for a dimension that has no bounds of its own.
-_PROBES = np.linspace(-0.98, 0.98, 9)
+PROBES = np.linspace(-0.98, 0.98, 9)
 
 
 def describe_space(
@@ -36,7 +36,7 @@ def describe_space(
         for branch, place in np.argwhere(space.branches[:, 1:]).tolist():
             columns[place + 1]["when"] = [0, branch]
     # Inner conditions come first, and are the ones to keep.
-    for place, selector, index in reversed(getattr(space, "conditions", [])):
+    for place, selector, index in reversed(space.conditions):
         columns[place]["when"] = [selector, index]
     return columns
 
@@ -54,7 +54,7 @@ def _describe(dimension: Any) -> Column:
             "step": None if step is None else float(step),
         }
     low, high = dimension.box
-    values = dimension.decode((low + high) / 2 + _PROBES * (high - low) / 2)
+    values = dimension.decode((low + high) / 2 + PROBES * (high - low) / 2)
     return {"kind": kind, "quantiles": [float(f"{value:.8g}") for value in values]}
 
 

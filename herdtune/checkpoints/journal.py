@@ -196,10 +196,6 @@ class Journal:
         points, self._unclaimed = list(self._unclaimed), {}
         return self._values(points)
 
-    def holds(self, values: FloatArray) -> bool:
-        """Tell whether anything is stored for a candidate."""
-        return as_point(values) in self._records
-
     def claim(self, values: FloatArray) -> dict[int, Any]:
         """Return a candidate's stored records by fold, and note that the run has reached it."""
         self._unclaimed.pop(as_point(values), None)

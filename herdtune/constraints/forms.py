@@ -62,13 +62,17 @@ class Constraint:
             )
         return size or expected
 
-    def admits(self, outputs: FloatArray, eq_tol: float) -> BoolArray:
-        """Tell at which points all its enforced components hold."""
+    def holds(self, outputs: FloatArray, eq_tol: float) -> BoolArray:
+        """Tell which components hold at each point."""
         self.checked_size(outputs.shape[1])
         holds = (self.lower <= outputs) & (outputs <= self.upper)
         if (equal := self.lower == self.upper).any():
             holds |= equal & (np.abs(outputs - self.upper) <= eq_tol)
-        return np.asarray((holds | ~self.enforced).all(axis=1))
+        return holds
+
+    def admits(self, outputs: FloatArray, eq_tol: float) -> BoolArray:
+        """Tell at which points all its enforced components hold."""
+        return np.asarray((self.holds(outputs, eq_tol) | ~self.enforced).all(axis=1))
 
     def breaks_inequality(self, outputs: FloatArray) -> bool:
         """Tell whether one of its inequalities fails at any of the points."""
@@ -80,12 +84,12 @@ class Constraint:
         return np.clip(0.0, self.lower, self.upper)
 
 
-def check_size(index: int, expected: int | None, seen: int) -> int:
-    """Return `seen`, unless a constraint's number of outputs has changed from point to point."""
+def check_size(source: str, expected: int | None, seen: int) -> int:
+    """Return `seen`, unless the number of a function's values has changed from point to point."""
     if expected is not None and seen != expected:
         raise ValueError(
-            f"constraints[{index}] gave {expected} values at one point and {seen} at another; it "
-            "must always give the same number, or one NaN for a failure."
+            f"{source} returned {expected} values at one point and {seen} at another; it must "
+            "always return the same number, or one NaN for a failure."
         )
     return seen
 
@@ -157,7 +161,7 @@ def _read(entry: Any, label: str, space: Space) -> Constraint:
 
 def _check_columns(matrix: Any, label: str, space: Space) -> None:
     """Refuse a linear constraint that does not fit the variables. `Bounds` have no matrix."""
-    if space.branches is not None or getattr(space, "conditions", None):
+    if space.branches is not None or space.conditions:
         raise ValueError(f"{label} is linear, but some variables exist only under a choice.")
     others = [column for column, dimension in enumerate(space.dimensions) if not dimension.numeric]
     hint = " Use a LinearConstraint with a column of 0 for each that is not a number."

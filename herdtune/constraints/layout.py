@@ -41,10 +41,10 @@ class Layout:
 
     def fitting(self, outputs: Sequence[Outputs], n_objectives: int) -> "Layout":
         """Return this layout, or a new one if the arguments show a size that was not known."""
-        sizes = [
-            size if block is None else check_size(index, size, block.shape[1])
-            for index, (size, block) in enumerate(zip(self._known, outputs, strict=True))
-        ]
+        sizes = list(self._known)
+        for index, block in enumerate(outputs):
+            if block is not None and block.shape[1] != sizes[index]:
+                sizes[index] = check_size(f"constraints[{index}]", sizes[index], block.shape[1])
         if sizes == self._known and n_objectives == self.n_objectives:
             return self
         return Layout(self._constraints, sizes, n_objectives)
@@ -66,9 +66,8 @@ class Layout:
         """Return rows of an older layout in this one."""
         places = {name: place for place, name in enumerate(self._names(), self.n_objectives)}
         converted = np.full((len(rows), self.width), np.nan)
-        converted[:, [*range(older.n_objectives), *(places[name] for name in older._names())]] = (
-            rows
-        )
+        columns = [*range(older.n_objectives), *(places[name] for name in older._names())]
+        converted[:, columns] = rows
         return converted
 
     def _names(self) -> list[tuple[int, int, float]]:

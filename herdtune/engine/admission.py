@@ -7,6 +7,7 @@ import numpy as np
 from herdtune._typing import FloatArray
 from herdtune.engine.archive import Archive
 from herdtune.engine.evaluator import Evaluator
+from herdtune.engine.walk import some_variables
 from herdtune.models.limits import LinearLimits
 from herdtune.space.space import Space
 
@@ -108,7 +109,7 @@ class Projection:
                 break
             # Each offspring has its own step size, and changes from about one variable to all.
             sizes = np.maximum(10 ** rng.uniform(-4, 0, (OFFSPRING, 1)), self._steps)
-            changed = rng.random(shape) < len(here) ** -rng.random((OFFSPRING, 1))
+            changed = some_variables(shape, rng)
             trials = self._conformed(here + changed * sizes * rng.standard_normal(shape))
             violations = self._violation(self._guards(trials))
             best = violations.argmin()

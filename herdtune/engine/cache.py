@@ -54,7 +54,7 @@ class Cache:
                 first.setdefault(key, position)
         return list(first.values())
 
-    def make_room(self, needed: Callable[[], Iterable[bytes]] = tuple) -> None:
+    def make_room(self, needed: Callable[[], Iterable[bytes]]) -> None:
         """If the cache is full, forget old entries but for those `needed()`."""
         if len(self._recent) >= self._capacity:
             kept = {key: self._older[key] for key in needed() if key in self._older}

@@ -45,22 +45,20 @@ class LinearEqualities:
         """Return the derivatives of A x at a point, shaped (equality, coordinate)."""
         return self._matrix * self._numbers.rates(point[None])
 
-    def move(self, points: FloatArray, held: BoolArray | None = None) -> FloatArray:
+    def move(self, points: FloatArray) -> FloatArray:
         """Return points of the box, each moved a short way to where the equalities hold.
 
-        A point that meets them stays as it is, bit for bit. So do the coordinates that are `held`.
-        A point that cannot be mended is returned all the same, for the guards to refuse.
+        A point that meets them stays as it is, bit for bit. One that cannot be mended is returned
+        all the same, for the guards to refuse.
         """
         numbers = self._numbers.at(points)
         places = np.flatnonzero(self._misses(numbers, exactly=self._smooth))
         if not (len(places) and self._solvable):
             return points
         points = points.copy()
-        for part in np.array_split(
-            places, min(len(places), len(places) * self._matrix.size // BLOCK + 1)
-        ):
-            freedom = self._freedom(points[part]) * (True if held is None else ~held[part])
-            moved = self._moved(numbers[part], freedom)
+        n_parts = min(len(places), len(places) * self._matrix.size // BLOCK + 1)
+        for part in np.array_split(places, n_parts):
+            moved = self._moved(numbers[part], self._freedom(points[part]))
             points[part] = np.where(
                 moved == numbers[part], points[part], self._numbers.points(moved)
             )

@@ -58,7 +58,8 @@ class Log:
         for block in reversed(self._blocks):
             if found >= wanted:
                 break
-            blocks += [block] if outside or not block[2] else []
+            if outside or not block[2]:
+                blocks.append(block)
             found += len(block[1])
         values, rows, _ = zip(*reversed(blocks), strict=True)
         first = max(found - wanted, 0)

@@ -276,13 +276,10 @@ class Run:
         """Count a generation and show it to the observers. A herd gives its points and scores."""
         if self._review is not None:
             self._review()
-        budget = self.budget
         if points is not None and scores is not None:
-            self._population, budget.has_population = (points, scores), True
-        budget.nit += 1
-        best = self.archive.best
-        fun = math.nan if best is None else best.row.item(0)
-        self.history.add(budget.nit, budget.nfev, fun, self.archive.maxcv)
+            self.population = points, scores
+        self.budget.nit += 1
+        self.history.add(*self.state())
         if self._observers:
             stops = [self._scheduler.as_user(o.generation, self) for o in self._observers]
             if any(stops):
@@ -291,7 +288,8 @@ class Run:
 
     def state(self) -> State:
         """Return what the history records."""
-        fun = math.nan if self.best is None else self.best.row.item(0)
+        best = self.archive.best
+        fun = math.nan if best is None else best.row.item(0)
         return State(self.budget.nit, self.budget.nfev, fun, self.archive.maxcv)
 
     def preview(self, evaluated: Sequence[tuple[FloatArray, FloatArray]]) -> "Run":

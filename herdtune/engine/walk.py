@@ -21,7 +21,7 @@ def sparse_points(space: Space, count: int, rng: np.random.Generator) -> FloatAr
     points = space.clip(rng.choice(bases, count))
     shares = rng.random(points.shape)
     shares = np.where(rng.random((count, 1)) < 0.5, shares, shares.round())
-    return np.where(_some_variables(points.shape, rng), space.from_unit(shares), points)
+    return np.where(some_variables(points.shape, rng), space.from_unit(shares), points)
 
 
 def random_steps(
@@ -48,7 +48,7 @@ def random_steps(
     lengths = np.where(
         rng.random((count, 1)) < 0.5, 1.0, 10 ** rng.uniform(*SHORT_DECADES, (count, 1))
     )
-    toward = _some_variables(bases.shape, rng) * (space.uniform(count, rng) - bases)
+    toward = some_variables(bases.shape, rng) * (space.uniform(count, rng) - bases)
     kinds = [
         toward * lengths,
         toward * lengths,
@@ -61,7 +61,7 @@ def random_steps(
     return bases, np.array(kinds)[rng.integers(len(kinds), size=count), rows]
 
 
-def _some_variables(shape: tuple[int, ...], rng: np.random.Generator) -> BoolArray:
+def some_variables(shape: tuple[int, ...], rng: np.random.Generator) -> BoolArray:
     """Choose from about one variable of each point to all of them."""
     return rng.random(shape) < shape[1] ** -rng.random((shape[0], 1))
 

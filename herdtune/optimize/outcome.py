@@ -79,22 +79,12 @@ class Outcome(NamedTuple):
         return cls(objective, outputs, errors, None, named, stored=True)
 
 
-def check_count(expected: int | None, seen: int) -> int:
-    """Return `seen`, unless the function's number of values has changed from point to point."""
-    if expected is not None and seen != expected:
-        raise ValueError(
-            f"fun returned {expected} values at one point and {seen} at another; it must always "
-            "return the same number, or one NaN for a failure."
-        )
-    return seen
-
-
 def stack_values(values: Sequence[float | FloatArray]) -> FloatArray:
     """Join what the function returned at single points. A lone NaN stands for any number."""
     count = None
     for value in values:
         if not isinstance(value, float) or math.isfinite(value):
-            count = check_count(count, np.size(value))
+            count = check_size("fun", count, np.size(value))
     stacked = np.empty((len(values), count or 1))
     for row, value in enumerate(values):
         stacked[row] = value
@@ -112,8 +102,8 @@ def gather(outputs: Sequence[FloatArray | None], index: int) -> Outputs:
     """Join the outputs of constraint `index` at single points, each a vector or None."""
     size = None
     for output in outputs:
-        if output is not None:
-            size = check_size(index, size, len(output))
+        if output is not None and len(output) != size:
+            size = check_size(f"constraints[{index}]", size, len(output))
     if size is None:
         return None
     missing = np.full(size, np.nan)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from herdtune._typing import FloatArray
+from herdtune.constraints.forms import check_size
 from herdtune.constraints.layout import Layout
 from herdtune.optimize.goal import MISSING
 from herdtune.optimize.objective import Objective
-from herdtune.optimize.outcome import Outcome, check_count
+from herdtune.optimize.outcome import Outcome
 
 
 class Rows:
@@ -31,7 +32,7 @@ class Rows:
         if self.plain:
             return outcome.objective
         for _, vector in self._goal.vectors(outcome):
-            self._n_residuals = check_count(self._n_residuals, len(vector))
+            self._n_residuals = check_size("fun", self._n_residuals, len(vector))
         if not self._as_given:
             outcome = self._goal.picked(outcome) if self._goal.form == "named" else outcome
             outcome = outcome._replace(objective=self._minimised(outcome.objective))
@@ -64,6 +65,6 @@ class Rows:
             raise ValueError(
                 f"fun returned {objective.shape[1]} objectives, but maximize has {flags} flags."
             )
-        self._count = check_count(self._count, objective.shape[1])
+        self._count = check_size("fun", self._count, objective.shape[1])
         finite = np.isfinite(objective).all(axis=1, keepdims=True)
         return np.where(finite, objective * self._goal.signs, np.nan)

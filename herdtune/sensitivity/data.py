@@ -142,7 +142,7 @@ def _given_columns(space: Space, names: list[Any], table: DataFrame, remarks: Re
     """Return the columns that belong to the variables of the user's bounds, in their order."""
     from herdtune.sensitivity.columns import without_notes
 
-    if getattr(space, "conditions", None):
+    if space.conditions:
         raise ValueError("bounds has a range among choices, but the inputs must be independent.")
     columns = list(table.columns)
     places = locate(names, columns, "inputs")

@@ -1,7 +1,5 @@
 """Find a distribution for an input of which only a sample, or some quantiles, are known."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -12,6 +10,7 @@ from herdtune.sensitivity.inputs import WithTails
 from herdtune.space.base import Dimension
 from herdtune.space.choices import Weighted
 from herdtune.space.dimensions import Real
+from herdtune.space.quantiles import interpolated
 
 #: A column with so few distinct values, each seen twice on average, has only these.
 MOST_LEVELS = 32
@@ -41,10 +40,15 @@ def infer(name: object, column: pd.Series) -> tuple[Dimension, str]:
     return _continuous(np.sort(column.to_numpy(float)))
 
 
+def _scales(ascending: FloatArray) -> list[bool]:
+    """Return, for each scale that some numbers allow, whether it is the logarithmic one."""
+    return [False, True] if ascending[0] > 0 else [False]
+
+
 def _continuous(sample: FloatArray) -> tuple[Dimension, str]:
     """Choose between the uniform and the normal distribution, each on either scale."""
     fits = []
-    for log in [False, True][: 1 + int(sample[0] > 0)]:
+    for log in _scales(sample):
         scaled = np.log(sample) if log else sample
         change = -scaled.sum() - LOG_SCALE_MARGIN if log else 0.0
         # A sample stops short of each end of its range by about one gap.
@@ -57,21 +61,19 @@ def _continuous(sample: FloatArray) -> tuple[Dimension, str]:
         ]
     _, is_flat, log, fitted, scaled = max(fits, key=lambda fit: fit[0])
     if stats.kstest(scaled, fitted.cdf).pvalue < (REJECTED if is_flat else NORMAL_REJECTED):
-        return _tabulated(np.linspace(0, 1, len(sample)), sample), "as sampled"
+        return WithTails(interpolated(np.linspace(0, 1, len(sample)), sample)), "as sampled"
     if is_flat:
         ends = np.exp(fitted.support()) if log else fitted.support()
-        return Real(float(ends[0]), float(ends[1]), log), "log-" * log + "uniform"
+        return Real(float(ends[0]), float(ends[1]), log), "log-uniform" if log else "uniform"
     if log:
         fitted = stats.lognorm(fitted.std(), scale=np.exp(fitted.mean()))
-    return WithTails(fitted), "log-" * log + "normal"
+    return WithTails(fitted), "log-normal" if log else "normal"
 
 
 def from_quantiles(shares: FloatArray, quantiles: FloatArray) -> Dimension:
     """Interpolate quantiles on the scales that make them straightest, and go on straight beyond."""
     table = stats.norm.cdf(np.linspace(-6, 6, 1201))
-    scales = [
-        (bell, log) for bell in (False, True) for log in (False, True)[: 1 + int(quantiles[0] > 0)]
-    ]
+    scales = [(bell, log) for bell in (False, True) for log in _scales(quantiles)]
 
     def knots(bell: bool, log: bool) -> tuple[FloatArray, FloatArray]:
         return stats.norm.ppf(shares) if bell else shares, np.log(quantiles) if log else quantiles
@@ -80,18 +82,4 @@ def from_quantiles(shares: FloatArray, quantiles: FloatArray) -> Dimension:
     curve, wanted = PchipInterpolator(*knots(bell, log)), stats.norm.ppf(table) if bell else table
     inner = wanted.clip(curve.x[0], curve.x[-1])
     values = curve(inner) + curve(inner, 1) * (wanted - inner)
-    return _tabulated(table, np.exp(values) if log else values, (-np.inf, np.inf))
-
-
-def _tabulated(
-    shares: FloatArray, values: FloatArray, support: tuple[float, float] | None = None
-) -> Dimension:
-    distinct, inverse = np.unique(values, return_inverse=True)
-    middles = np.bincount(inverse, shares) / np.bincount(inverse)
-    return WithTails(
-        SimpleNamespace(
-            ppf=lambda share: np.interp(share, shares, values),
-            cdf=lambda value: np.interp(value, distinct, middles),
-            support=lambda: support or (values[0], values[-1]),
-        )
-    )
+    return WithTails(interpolated(table, np.exp(values) if log else values, (-np.inf, np.inf)))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from herdtune._checks import suggestion
 from herdtune._named import spread
-from herdtune.checkpoints.columns import _PROBES
+from herdtune.checkpoints.columns import PROBES, label_of
 from herdtune.checkpoints.reader import read_checkpoint
 from herdtune.sensitivity.columns import as_numbers, is_numeric, without_empty_rows
 from herdtune.sensitivity.marginals import from_quantiles
@@ -180,7 +180,7 @@ def _stored_ranges(table: pd.DataFrame) -> dict[Any, Any]:
     """Return a checkpoint's variables by their columns, with None for those that have no range."""
     ranges: dict[Any, Any] = {}
     for column in table.attrs.get("space", ()):
-        label = str(column.get("label", column["name"]))
+        label = label_of(column)
         names = [name for name in (f"param_{label}", f"x_{label}", label) if name in table]
         names = [name for name in names if name not in ranges]
         if "when" in column and names:
@@ -189,17 +189,16 @@ def _stored_ranges(table: pd.DataFrame) -> dict[Any, Any]:
                 "independent inputs. For a search, use parameter_importance."
             )
         if names:
-            ranges[label if label in names and f"x_{label}" not in names else names[0]] = _range(
-                column
-            )
+            plain = label in names and f"x_{label}" not in names
+            ranges[label if plain else names[0]] = _range(column)
     return ranges
 
 
 def _range(column: dict[str, Any]) -> Any:
     if column["kind"] == "categorical":
         return Categorical(column["choices"])
-    if column["kind"] == "real" and len(set(column.get("quantiles", ()))) == len(_PROBES):
-        return from_quantiles((_PROBES + 1) / 2, np.array(column["quantiles"]))
+    if column["kind"] == "real" and len(set(column.get("quantiles", ()))) == len(PROBES):
+        return from_quantiles((PROBES + 1) / 2, np.array(column["quantiles"]))
     if not np.isfinite(column.get("range", np.inf)).all():
         return None
     kind: Any = Integer if column["kind"] == "integer" else Real

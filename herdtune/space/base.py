@@ -5,6 +5,7 @@ decodes to a *value*, a float that identifies what is evaluated: the number itse
 of a choice. A value is presented to the user's code as an *object*.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -54,6 +55,11 @@ class Dimension(ABC):
     def present(self, value: float) -> Any:
         """Return the object that the user's code gets for a value."""
         return value
+
+
+def bounds_of(dimension: Dimension) -> tuple[float, float]:
+    """Return the `low` and `high` of a range. Other kinds of variable have none, and get inf."""
+    return getattr(dimension, "low", -math.inf), getattr(dimension, "high", math.inf)
 
 
 def number_within(obj: Any, low: float, high: float) -> float:

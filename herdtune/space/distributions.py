@@ -1,6 +1,5 @@
 """Read a distribution, a sampler or a list as a dimension."""
 
-import warnings
 from collections.abc import Sized
 from types import SimpleNamespace
 from typing import Any
@@ -8,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_discrete
 
-from herdtune._checks import is_number
+from herdtune._checks import is_number, warn
 from herdtune.space.choices import Weighted
 from herdtune.space.dimensions import Categorical, Dimension, Distribution, Integer
 from herdtune.space.nested import read_dimension
-from herdtune.space.quantiles import tabulate
+from herdtune.space.quantiles import interpolated, tabulate
 
 #: How many draws stand for a sampler that has no quantiles: of numbers, and of other objects.
 _NUMBERS, _OBJECTS = 2000, 250
@@ -23,10 +22,9 @@ _LISTED = 100_000
 def read_distribution(entry: Any, label: str) -> Dimension:
     """Return the dimension that an entry stands for. Errors name it by `label`."""
     if isinstance(entry, tuple) and len(entry) == 2 and all(map(is_number, entry)):
-        warnings.warn(
+        warn(
             f"{label} is {entry}, which means these two choices. For a range write "
-            f"Real{entry} or Integer{entry}; for two choices without this warning, a list.",
-            stacklevel=2,
+            f"Real{entry} or Integer{entry}; for two choices without this warning, a list."
         )
     try:
         return _dimension(entry)
@@ -90,11 +88,4 @@ def _from_draws(sampler: Any) -> Dimension:
         draws += [sampler.rvs(random_state=state) for _ in range(_NUMBERS - _OBJECTS)]
     if not all(isinstance(draw, float) for draw in draws) or len(set(draws)) < len(draws):
         return Weighted(draws, [1] * len(draws))
-    quantiles, shares = np.sort(draws), np.linspace(0, 1, len(draws))
-    return Distribution(
-        SimpleNamespace(
-            ppf=lambda share: np.interp(share, shares, quantiles),
-            cdf=lambda value: np.interp(value, quantiles, shares),
-            support=lambda: (quantiles[0], quantiles[-1]),
-        )
-    )
+    return Distribution(interpolated(np.linspace(0, 1, len(draws)), np.sort(draws)))

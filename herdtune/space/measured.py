@@ -66,11 +66,6 @@ def _measured(dimension: Dimension, confined: bool = False) -> Dimension:
 class MeasuredNested(NestedSpace):
     """A nested space of `Measured` ranges. Those among choices are told apart by their bounds."""
 
-    @property
-    def variables(self) -> list[parts.Part]:
-        """The whole variables."""
-        return self._variables
-
     def _leaf(self, dimension: Dimension, name: Any, label: Any) -> parts.Leaf:
         return super()._leaf(_measured(dimension, confined=name != label), name, label)
 

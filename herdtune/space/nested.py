@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import suggestion
 from herdtune._typing import FloatArray
 from herdtune.space import parts
 from herdtune.space.choices import Weighted
@@ -61,7 +60,6 @@ class NestedSpace(Space):
         #: For each column: its variable's place in `whole`, and its name without the "#1".
         self.owners: list[int] = []
         self.labels: list[Any] = []
-        #: A (column, selector's column, value) for each column that only one choice uses.
         self.conditions: list[tuple[int, int, int]] = []
         self.dimensions, self._columns = [], list[Any]()
         self._variables: list[parts.Part] = []
@@ -118,19 +116,12 @@ class NestedSpace(Space):
             self.conditions += [(column, choice.selector.column, index) for column in own]
         return choice
 
-    def _branch_variables(self) -> list[dict[Any, parts.Part]]:
-        """Return each branch's variables by name, or by place if they have no names."""
-        keys = self.whole.names or range(len(self._variables))
-        if self.whole.branches is None:
-            return [dict(zip(keys, self._variables, strict=True))]
-        places = (np.flatnonzero(used)[1:] for used in self.whole.branches)
-        return [{keys[place]: self._variables[place] for place in own} for own in places]
+    @property
+    def variables(self) -> list[parts.Part]:
+        return self._variables
 
-    def _row(self, branch: int, cells: parts.Cells) -> FloatArray:
-        values = np.full(len(self.dimensions), np.nan)
-        values[0] = branch
-        values[list(cells)] = list(cells.values())
-        return values + 0.0
+    def _branch_variables(self) -> list[dict[Any, parts.Part]]:
+        return self.whole.by_branch(self._variables)
 
     @property
     def size(self) -> float:
@@ -173,40 +164,13 @@ class NestedSpace(Space):
             batch[name] = np.stack(objects, axis=-1) if plain else np.fromiter(objects, object)
         return batch
 
-    def values_of(self, candidate: Any, label: str) -> FloatArray:
-        named = isinstance(candidate, Mapping)
-        if named != (self.names is not None) or not np.iterable(candidate):
-            wanted = "a sequence" if self.names is None else "a dict, as the variables have names"
-            raise TypeError(f"{label} must be {wanted}; got {candidate!r}.")
-        given = dict(candidate if named else enumerate(candidate))
-        branches, errors = list(enumerate(self._branch_variables())), []
-        for branch, variables in sorted(branches, key=lambda b: len(b[1].keys() ^ given.keys())):
-            try:
-                return self._row(branch, _cells(variables, given, label))
-            except ValueError as error:
-                errors.append(error)
-        raise errors[0]
-
-
-def _cells(variables: dict[Any, parts.Part], given: dict[Any, Any], label: str) -> parts.Cells:
-    for key in given.keys() - variables.keys():
-        hint = suggestion(str(key), map(str, variables))
-        raise ValueError(f"{label} has {key!r}, which is not a variable.{hint}")
-    cells: parts.Cells = {}
-    for key, variable in variables.items():
-        if key not in given and variable.size > 1:
-            raise ValueError(f"{label} has no value for {key!r}.")
-        try:
-            cells |= variable.cells_of(given[key]) if key in given else next(variable.enumerate())
-        except ValueError as error:
-            raise ValueError(f"{label}[{key!r}]: {error}.") from None
-    return cells
+    def _values_of_sequence(self, candidate: Any, label: str) -> FloatArray:
+        if isinstance(candidate, Mapping) or not np.iterable(candidate):
+            raise TypeError(f"{label} must be a sequence; got {candidate!r}.")
+        return self._values_by_key(dict(enumerate(candidate)), label)
 
 
 def variables_of(space: Space) -> list[dict[Any, Dimension]]:
     """Return, for each branch of a space with names, its whole variables by name."""
     whole = space.whole if isinstance(space, NestedSpace) else space
-    pairs = list(zip(whole.names or (), whole.dimensions, strict=True))
-    if whole.branches is None:
-        return [dict(pairs)]
-    return [dict(pairs[place] for place in np.flatnonzero(used)[1:]) for used in whole.branches]
+    return whole.by_branch(whole.dimensions)

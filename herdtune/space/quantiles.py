@@ -114,3 +114,16 @@ def tabulate(frozen: Any) -> Any:
         pmf=lambda values: cdf(values) - cdf(values - 1),
         support=frozen.support,
     )
+
+
+def interpolated(
+    shares: FloatArray, values: FloatArray, support: tuple[float, float] | None = None
+) -> Any:
+    """Return a continuous distribution with these quantiles, of which some may be equal."""
+    distinct, inverse = np.unique(values, return_inverse=True)
+    middles = np.bincount(inverse, shares) / np.bincount(inverse)
+    return SimpleNamespace(
+        ppf=lambda share: np.interp(share, shares, values),
+        cdf=lambda value: np.interp(value, distinct, middles),
+        support=lambda: support or (values[0], values[-1]),
+    )

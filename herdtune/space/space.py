@@ -3,13 +3,16 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from herdtune._checks import suggestion
 from herdtune._typing import BoolArray, FloatArray
+from herdtune.space import parts
 from herdtune.space.dimensions import Categorical, Dimension, Real
+
+T = TypeVar("T")
 
 
 class Space:
@@ -29,6 +32,8 @@ class Space:
 
     #: The labels of a table of bounds. The user's code gets arrays, but may give labelled rows.
     row_labels: list[Any] | None = None
+    #: A (column, selector's column, value) for each column that only one choice uses.
+    conditions: Sequence[tuple[int, int, int]] = ()
 
     def __init__(self, dimensions: Sequence[Dimension], names: Sequence[Any] | None = None) -> None:
         self.dimensions = list(dimensions)
@@ -71,11 +76,24 @@ class Space:
         space.branches = (owners == np.arange(len(branches))[:, None]) | (owners == -1)
         return space
 
+    @property
+    def variables(self) -> list[parts.Part]:
+        """The whole variables, as the user gives them."""
+        return [parts.Leaf(*pair) for pair in enumerate(self.dimensions)]
+
+    def by_branch(self, items: Sequence[T]) -> list[dict[Any, T]]:
+        """Return each branch's own among an item for each dimension, by name or else by place."""
+        keys = self.names or range(len(items))
+        return [{keys[c]: items[c] for c in columns} for columns in self._branch_columns()]
+
     def _branch_columns(self) -> list[list[int]]:
         """Return each branch's own columns; a plain space is one branch."""
         if self.branches is None:
             return [list(range(len(self.dimensions)))]
         return [np.flatnonzero(used)[1:].tolist() for used in self.branches]
+
+    def _branch_variables(self) -> list[dict[Any, parts.Part]]:
+        return self.by_branch(self.variables)
 
     @property
     def size(self) -> float:
@@ -95,10 +113,6 @@ class Space:
     def to_unit(self, points: FloatArray) -> FloatArray:
         """Map the box onto the unit cube."""
         return (points - self.lower) / (self.upper - self.lower)
-
-    def distance(self, point: FloatArray, other: FloatArray) -> float:
-        """Return the distance between two points, in the unit cube."""
-        return float(np.linalg.norm((point - other) / (self.upper - self.lower)))
 
     def clip(self, points: FloatArray) -> FloatArray:
         """Return a copy of `points` inside the box. NaN goes to the lower bound."""
@@ -212,17 +226,7 @@ class Space:
             raise TypeError(
                 f"{label} must be a dict, as the variables have names; got {candidate!r}."
             )
-        # Try the branches in order of how well their names match, so the error is the relevant one.
-        branches = [{self.names[c]: c for c in columns} for columns in self._branch_columns()]
-        errors = []
-        for index in np.argsort(
-            [len(b.keys() ^ candidate.keys()) for b in branches], kind="stable"
-        ):
-            try:
-                return self._values_in_branch(candidate, int(index), branches[index], label)
-            except ValueError as error:
-                errors.append(error)
-        raise errors[0]
+        return self._values_by_key(candidate, label)
 
     def _values_of_sequence(self, candidate: Any, label: str) -> FloatArray:
         if isinstance(candidate, Mapping):
@@ -233,28 +237,35 @@ class Space:
                 f"{label} has {len(objects)} entries, but there are "
                 f"{len(self.dimensions)} variables."
             )
-        return np.array([self._value(c, obj, f"{label}[{c}]") for c, obj in enumerate(objects)])
+        return self._values_by_key(dict(enumerate(objects)), label)
 
-    def _values_in_branch(
-        self, candidate: Mapping[Any, Any], branch: int, columns: dict[Any, int], label: str
-    ) -> FloatArray:
-        for name in candidate:
-            if name not in columns:
-                hint = suggestion(str(name), map(str, columns))
-                raise ValueError(f"{label} has {name!r}, which is not a variable.{hint}")
+    def _values_by_key(self, given: Mapping[Any, Any], label: str) -> FloatArray:
+        # Try the branches in order of how well their names match, so the error is the relevant one.
+        branches, errors = list(enumerate(self._branch_variables())), []
+        for branch, variables in sorted(branches, key=lambda b: len(b[1].keys() ^ given.keys())):
+            try:
+                return self._row(branch, _cells(variables, given, label))
+            except ValueError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _row(self, branch: int, cells: parts.Cells) -> FloatArray:
         values = np.full(len(self.dimensions), np.nan)
         values[0] = branch
-        for name, column in columns.items():
-            if name in candidate:
-                values[column] = self._value(column, candidate[name], f"{label}[{name!r}]")
-            elif self.dimensions[column].size == 1:
-                values[column] = self._fixed[column]
-            else:
-                raise ValueError(f"{label} has no value for {name!r}.")
-        return values
+        values[list(cells)] = list(cells.values())
+        return values + 0.0
 
-    def _value(self, column: int, obj: Any, label: str) -> float:
+
+def _cells(variables: dict[Any, parts.Part], given: Mapping[Any, Any], label: str) -> parts.Cells:
+    if unknown := [key for key in given if key not in variables]:
+        hint = suggestion(str(unknown[0]), map(str, variables))
+        raise ValueError(f"{label} has {unknown[0]!r}, which is not a variable.{hint}")
+    cells: parts.Cells = {}
+    for key, variable in variables.items():
+        if key not in given and variable.size > 1:
+            raise ValueError(f"{label} has no value for {key!r}.")
         try:
-            return self.dimensions[column].value_of(obj) + 0.0
+            cells |= variable.cells_of(given[key]) if key in given else next(variable.enumerate())
         except ValueError as error:
-            raise ValueError(f"{label}: {error}.") from None
+            raise ValueError(f"{label}[{key!r}]: {error}.") from None
+    return cells

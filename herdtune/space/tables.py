@@ -10,6 +10,7 @@ import numpy as np
 
 from herdtune._checks import is_number
 from herdtune._typing import FloatArray
+from herdtune.space.base import bounds_of
 from herdtune.space.dimensions import Categorical, Dimension
 from herdtune.space.nested import NestedSpace
 from herdtune.space.space import Space
@@ -70,7 +71,7 @@ def _variables(items: list[tuple[Any, Any]], whole: Space, label: str) -> Any:
 
 
 def _is_beyond(cell: Any, dimension: Dimension) -> bool:
-    low, high = getattr(dimension, "low", -math.inf), getattr(dimension, "high", math.inf)
+    low, high = bounds_of(dimension)
     return is_number(cell) and not low <= cell <= high
 
 
@@ -81,7 +82,7 @@ def _restored(cell: Any, dimension: Dimension) -> Any:
     if isinstance(cell, list | tuple | np.ndarray):
         return [_restored(item, dimension) for item in cell] if np.ndim(cell) else cell.item()  # type: ignore[union-attr]
     cell = _number(cell)
-    low, high = getattr(dimension, "low", -math.inf), getattr(dimension, "high", math.inf)
+    low, high = bounds_of(dimension)
     if is_number(cell) and math.isfinite(cell) and not low <= cell <= high:
         bound = low if cell < low else high
         return bound if _rounds_to(bound, cell, min(high - low, 1e300) or abs(bound)) else cell

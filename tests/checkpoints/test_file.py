@@ -130,7 +130,7 @@ def test_every_kind_of_record_is_kept_in_any_order(path):
         journal.append(stored)
     with open_journal(*arguments) as journal:
         assert journal.claim(one) == {0: several, 1: stored[1][2]}
-        assert journal.claim(two) == {0: timeout} and not journal.holds(three)
+        assert journal.claim(two) == {0: timeout} and not journal.claim(three)
         journal.append([(two, 0, {"fun": 3.0, "constraints": []})])
     with open_journal(*arguments) as journal:
         assert journal.claim(two)[0]["fun"] == 3

@@ -121,7 +121,7 @@ def test_a_bad_objective_fails_on_its_first_call(value, message, on_error, recor
     [
         ({"type": "ineq", "fun": lambda x: None}, r"constraints\[0\] must return real"),
         ({"type": "ineq", "fun": lambda x: x[0] > 0}, "True or False"),
-        ({"type": "ineq", "fun": lambda x: x[: 1 + (x[0] > 0)]}, "always give the same number"),
+        ({"type": "ineq", "fun": lambda x: x[: 1 + (x[0] > 0)]}, "always return the same number"),
         (NonlinearConstraint(lambda x: x, [0] * 3, 1), "gave 2 values, but has 3"),
     ],
 )

@@ -11,7 +11,7 @@ from herdtune._typing import FloatArray
 from herdtune.optimize.goal import Goal
 from herdtune.space import parts
 from herdtune.space.dimensions import Categorical
-from herdtune.space.measured import MeasuredNested, column_labels
+from herdtune.space.measured import column_labels
 from herdtune.space.space import Space
 from herdtune.space.tables import choice_in, spelling
 from herdtune.tables.cells import is_blank, not_a_number
@@ -54,9 +54,7 @@ class Layout:
         self._labels = [f"x_{x}" if x in (first, *self._outputs) else x for x in labels]
         self._settings = list(dict.fromkeys(self._labels))
         self.header = [first, *self._settings, *self._outputs]
-        self._variables = [parts.Leaf(*pair) for pair in enumerate(measured.dimensions)]
-        if isinstance(measured, MeasuredNested):
-            self._variables = measured.variables  # type: ignore[assignment]
+        self._variables = measured.variables
         self._choices = [
             (label, dimension)
             for label, dimension in zip(self._labels, measured.dimensions, strict=True)
@@ -76,7 +74,7 @@ class Layout:
 
     def cells(self, id: int, values: FloatArray) -> list[Any]:
         """Return the row for an experiment that is to be run."""
-        selecting = {(c, index) for _, c, index in getattr(self._space, "conditions", ())}
+        selecting = {(c, index) for _, c, index in self._space.conditions}
         found = {}
         for column, value in enumerate(values.tolist()):
             if not (math.isnan(value) or (column, value) in selecting):
@@ -124,8 +122,10 @@ class Layout:
                 columns.append([(None, None)] * len(table.rows))
         rows = []
         for number, pairs in zip(table.rows, zip(*columns, strict=True), strict=True):
+            if all(is_blank(cell) for cell, _ in pairs):
+                continue
             try:
-                rows += [self._row(number, pairs)] if any(not is_blank(p[0]) for p in pairs) else []
+                rows.append(self._row(number, pairs))
             except ValueError as error:
                 raise ValueError(f"In {path}, row {number}: {error}. Nothing was read.") from None
         return rows

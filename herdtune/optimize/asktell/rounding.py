@@ -11,6 +11,7 @@ from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.optimize.asktell.ledger import Ledger
 from herdtune.optimize.guards import Guards
 from herdtune.optimize.setup import Setup
+from herdtune.space.base import bounds_of
 from herdtune.space.measured import extents, out_of_space
 
 #: The last digit that is written is worth at most this share of the variable's range.
@@ -63,7 +64,7 @@ def _roundings(
     for number, places, column in zip(numbers.tolist(), decimals.tolist(), columns, strict=True):
         nearest, dimension = round(number, places), ledger.setup.space.dimensions[column]
         other = round(nearest + math.copysign(10.0**-places, number - nearest), places)
-        low, high = getattr(dimension, "low", -math.inf), getattr(dimension, "high", math.inf)
+        low, high = bounds_of(dimension)
         within = [each + 0.0 for each in (nearest, other) if low <= each <= high] or [number]
         options.append([within[0], within[-1]])
     nearest, other = np.array(options).T
@@ -83,7 +84,5 @@ def _met(values: FloatArray, guards: Guards, setup: Setup) -> BoolArray:
         outputs = guards.complete(points, guards.rest(points)).outputs
         for place, constraint in enumerate(constraints):
             if (block := outputs[constraint.index]) is not None:
-                low, high = constraint.lower, constraint.upper
-                slack = np.where(low == high, setup.eq_tol, 0.0)
-                met[place] = ((low - slack <= block) & (block <= high + slack)).all()
+                met[place] = constraint.holds(block, setup.eq_tol).all()
     return met
