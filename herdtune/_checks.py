@@ -7,7 +7,7 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence, with a leading space, that offers the nearest names; or nothing."""
     nearest = difflib.get_close_matches(word, list(known), n=3, cutoff=0.5)
     return f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+
+
+def first_few(texts: Sequence[str], most: int) -> str:
+    """Return a phrase that lists at most so many texts, and counts the others."""
+    listed = ", ".join(texts[:most])
+    return listed if len(texts) <= most else f"{listed} and {len(texts) - most} more"
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -99,6 +99,6 @@ class Algorithm(ABC):
 
     def keep_better(self, points: FloatArray, scores: FloatArray) -> None:
         """Let each proposal replace the member in its row if it is strictly better."""
-        wins = self.ranking.better(scores, self.scores)
-        self.points[wins] = points[wins]
-        self.scores[wins] = scores[wins]
+        wins = self.ranking.better(scores, self.scores).nonzero()[0]
+        self.points[wins] = points.take(wins, 0)
+        self.scores[wins] = scores.take(wins, 0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from herdtune._checks import as_number
 from herdtune._typing import BoolArray, FloatArray, IntArray
-from herdtune.algorithms.published import PublishedHerd, copy_rows
+from herdtune.algorithms.published import PublishedHerd
 
 
 def crossover_map(herd: PublishedHerd, mix_rate: float, mixes: BoolArray) -> BoolArray:
@@ -85,5 +85,4 @@ class BSA(PublishedHerd):
         return trials
 
     def tell(self, points: FloatArray, scores: FloatArray) -> None:
-        wins = self.ranking.better(scores, self.scores)
-        copy_rows(wins, (points, self.points), (scores, self.scores))
+        self.keep_better(points, scores)

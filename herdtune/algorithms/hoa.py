@@ -223,5 +223,4 @@ class MHOA(HOA):
         return trials
 
     def tell(self, points: FloatArray, scores: FloatArray) -> None:
-        wins = self.ranking.better(scores, self.scores)
-        copy_rows(wins, (points, self.points), (scores, self.scores))
+        self.keep_better(points, scores)

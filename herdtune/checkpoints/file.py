@@ -8,12 +8,12 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+from herdtune.checkpoints.entries import Entry, notes_of
 
 #: The newest format, and that of a file in which no record has `NOTES`.
 FORMAT_VERSION, PLAIN_VERSION = 3, 2
-#: The key under which a record says which experiment of an `Optimizer` it belongs to.
-NOTES = "experiment"
 APPLICATION_ID = int.from_bytes(b"herd", "big")
 #: How long to wait for another program's lock on the file, and how often to try again, in seconds.
 LOCK_WAIT, LOCK_RETRY = 30, 0.01
@@ -24,49 +24,6 @@ _SCHEMA = [
     "CREATE TABLE evaluations (id INTEGER PRIMARY KEY, point BLOB NOT NULL,"
     " fold INTEGER NOT NULL, record TEXT NOT NULL, crc INTEGER NOT NULL)",
 ]
-
-
-class Entry(NamedTuple):
-    """One finished evaluation, or a note that one was asked for."""
-
-    #: The candidate's values, as little-endian doubles.
-    point: bytes
-    fold: int
-    #: The outcome, as JSON.
-    record: str
-
-
-def sections(
-    spaces: list[dict[str, Any]], entries: list[Entry]
-) -> Iterator[tuple[list[dict[str, Any]], list[tuple[int, Entry]]]]:
-    """Yield the columns of each stored space, with the ids and entries that are in it."""
-    ends = [space["first"] for space in spaces[1:]] + [len(entries) + 1]
-    for space, end in zip(spaces, ends, strict=True):
-        numbered = enumerate(entries[space["first"] - 1 : end - 1], space["first"])
-        yield space["columns"], list(numbered)
-
-
-def results(
-    spaces: list[dict[str, Any]], entries: list[Entry]
-) -> Iterator[tuple[list[dict[str, Any]], list[tuple[int, Entry]]]]:
-    """Yield what `sections` does, but only the finished points."""
-    for columns, numbered in sections(spaces, entries):
-        yield columns, [pair for pair in numbered if not is_ask(pair[1].record)]
-
-
-def is_ask(record: str) -> bool:
-    """Tell whether a record only notes that its point was handed out."""
-    return '"asked"' in record and json.loads(record).get("asked") is True
-
-
-def notes_of(record: str) -> dict[str, Any]:
-    """Return what an `Optimizer` has noted in a record."""
-    return json.loads(record).get(NOTES, {}) if f'"{NOTES}"' in record else {}
-
-
-def corrected(entries: list[Entry]) -> set[int]:
-    """Return the ids of the results that a later one has corrected."""
-    return {notes_of(entry.record).get("corrects", 0) for entry in entries} - {0}
 
 
 def as_path(checkpoint: Any) -> Path:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from herdtune._checks import first_few
 from herdtune.checkpoints.comparison import compare, note_changes
 from herdtune.checkpoints.contents import hash_texts, plain_text
 from herdtune.checkpoints.fingerprint import Node, fingerprint, pack, unpack
@@ -21,10 +22,9 @@ _NAMED, _PATH_LENGTH = 8, 200
 
 def list_some(names: Sequence[str]) -> str:
     """Return the first few of some names, as a phrase."""
-    names = list(dict.fromkeys(names))
     half = _PATH_LENGTH // 2
-    shown = [n if len(n) <= _PATH_LENGTH else f"{n[:half]} ... {n[-half:]}" for n in names[:_NAMED]]
-    return ", ".join(shown) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+    short = {n: n if len(n) <= _PATH_LENGTH else f"{n[:half]} ... {n[-half:]}" for n in names}
+    return first_few(list(short.values()), _NAMED)
 
 
 class Identity:

@@ -22,15 +22,8 @@ from herdtune._checks import warn
 from herdtune._typing import FloatArray, Seed
 from herdtune.checkpoints import version1
 from herdtune.checkpoints.columns import Column, describe_space, label_of
-from herdtune.checkpoints.file import (
-    CheckpointFile,
-    Entry,
-    as_path,
-    corrected,
-    is_ask,
-    notes_of,
-    sections,
-)
+from herdtune.checkpoints.entries import Entry, corrected, is_ask, notes_of, sections
+from herdtune.checkpoints.file import CheckpointFile, as_path
 from herdtune.checkpoints.identity import Identity, list_some
 from herdtune.checkpoints.keeper import Keeper
 from herdtune.checkpoints.lock import exclusive

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from herdtune._checks import warn
-from herdtune.checkpoints.file import CheckpointFile, Entry
+from herdtune.checkpoints.entries import Entry
+from herdtune.checkpoints.file import CheckpointFile
 from herdtune.checkpoints.lock import Lock
 
 

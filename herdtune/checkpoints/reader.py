@@ -11,7 +11,8 @@ import pandas as pd
 
 from herdtune._named import read_named, spread
 from herdtune.checkpoints.columns import Column, active_columns, selectors, shown_value
-from herdtune.checkpoints.file import NOTES, CheckpointFile, as_path, corrected, results
+from herdtune.checkpoints.entries import NOTES, corrected, is_ask, sections
+from herdtune.checkpoints.file import CheckpointFile, as_path
 from herdtune.checkpoints.version1 import stored_spaces
 
 #: The keys of a record that hold what the function returned.
@@ -65,9 +66,11 @@ def read_checkpoint(path: str | os.PathLike[str]) -> pd.DataFrame:
     rows: list[Any] = []
     #: The columns that hold what the function returned, in order.
     returned: dict[str, None] = {}
-    for columns, numbered in results(spaces, entries):
+    for columns, numbered in sections(spaces, entries):
         options = selectors(columns)
         for id, (point, fold, record) in numbered:
+            if is_ask(record):
+                continue
             values = np.frombuffer(point, "<f8").tolist()
             active = active_columns(columns, options, values).items()
             variables = {name: shown_value(columns[c], values[c]) for name, c in active}

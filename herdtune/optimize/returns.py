@@ -158,11 +158,10 @@ def many_values(array: FloatArray, shape: tuple[int, ...]) -> FloatArray:
         return array.reshape(count, 1)
     if array.ndim == 0 and np.isnan(array):
         return np.full((count, 1), np.nan)
+    hint = " To minimise the sum of each column's squares, pass residuals=True."
     raise ValueError(
-        f"With vectorized=True, fun gets shape (n_variables, n_points) = "
-        f"{shape[::-1]} and must return shape ({count},); got {array.shape}."
-        + " To minimise the sum of each column's squares, pass residuals=True."
-        * (array.ndim > 1)
+        f"With vectorized=True, fun gets shape (n_variables, n_points) = {shape[::-1]} and must "
+        f"return shape ({count},); got {array.shape}.{hint if array.ndim > 1 else ''}"
     )
 
 

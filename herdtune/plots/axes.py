@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from herdtune._typing import FloatArray
 
 
-def axes(ax: Axes | None) -> Axes:
-    """Return `ax`, or the axes of a new figure."""
+def axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """Return `ax`, or the axes of a new figure, which may have a `size` in inches."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt  # not before it is needed, as it chooses a backend
 
-    return plt.subplots(layout="constrained")[1]
+    return plt.subplots(figsize=size, layout="constrained")[1]
 
 
 def style(index: int) -> dict[str, Any]:

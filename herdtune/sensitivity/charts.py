@@ -7,23 +7,15 @@ from matplotlib.axes import Axes
 from pandas import DataFrame
 
 from herdtune._typing import FloatArray
-from herdtune.plots.axes import legend, literal, style
+from herdtune.plots.axes import axes, legend, literal, style
 
 #: The most factors that get a line, and the most outputs that get a label and numbers in a grid.
 MOST_LINES, MOST_ROWS = 10, 20
 
 
-def _axes(ax: Axes | None, width: float, height: float) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=(width, height), layout="constrained")[1]
-
-
 def bars(ax: Axes | None, names: list[Any], table: DataFrame, caveat: str) -> Axes:
     """Draw S1 and ST of one output with their intervals, the largest ST on top."""
-    ax = _axes(ax, 6.4, 1.4 + 0.45 * len(names))
+    ax = axes(ax, (6.4, 1.4 + 0.45 * len(names)))
     order = np.argsort(-table["ST"].to_numpy(), kind="stable")
     rows, ranked = np.arange(len(order)), table.iloc[order]
     for offset, label, key in [(-0.19, "alone", "S1"), (0.19, "with interactions", "ST")]:
@@ -46,7 +38,7 @@ def lines(
     caveat: str,
 ) -> Axes:
     """Draw each factor's ST along a series. A step without variance leaves a gap."""
-    ax = _axes(ax, 7.4, 3.6)
+    ax = axes(ax, (7.4, 3.6))
     drawn = np.sort(np.argsort(-np.nan_to_num(totals).max(axis=0), kind="stable")[:MOST_LINES])
     totals = np.where(totals.any(axis=1, keepdims=True), totals, np.nan)
     curves = []
@@ -73,7 +65,7 @@ def grid(
 ) -> Axes:
     """Draw ST as shades, with a row for each output and a column for each factor."""
     rows = np.unique(np.linspace(0, len(outputs) - 1, MOST_ROWS).round().astype(int))
-    ax = _axes(ax, max(5, 2 + 0.6 * len(names)), 1.4 + 0.4 * len(rows))
+    ax = axes(ax, (max(5, 2 + 0.6 * len(names)), 1.4 + 0.4 * len(rows)))
     ax.imshow(totals, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
     if len(outputs) <= MOST_ROWS:
         for (row, column), total in np.ndenumerate(totals):

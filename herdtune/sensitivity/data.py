@@ -11,10 +11,10 @@ from herdtune._checks import as_flag, as_generator, suggestion
 from herdtune._typing import Seed
 from herdtune.sensitivity.dependence import STRONG, Link, strongest_link
 from herdtune.sensitivity.emulated import BASE_SIZE, FEWEST_POINTS, emulated_indices
-from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.factors import Factors
+from herdtune.sensitivity.indices import SobolIndices, warn_if_unranked
 from herdtune.sensitivity.inputs import input_space
 from herdtune.sensitivity.remarks import Remarks
-from herdtune.sensitivity.sample import Factors, warn_if_unranked
 from herdtune.space.space import Space
 from herdtune.tables.labels import locate
 
@@ -111,9 +111,8 @@ def sobol_from_data(
     if failed := np.sum(~np.isfinite(found[inside]).all(axis=1)):
         remarks.notes.append(f"{failed:,} of the {inside.sum():,} outputs are NaN or infinite.")
     names = None if list(results.columns) == [0] else list(results.columns)
-    options: dict[str, Any] = {"second_order": pairs, "rng": generator, "remarks": remarks}
     indices = emulated_indices(
-        space, factors, values[inside], found[inside], names, n=BASE_SIZE, **options
+        space, factors, values[inside], found[inside], names, BASE_SIZE, pairs, generator, remarks
     )
     remarks.warn()
     return warn_if_unranked(indices)
@@ -121,12 +120,13 @@ def sobol_from_data(
 
 def _dependence(link: Link) -> str:
     strong = link.share > STRONG
+    text = (
+        f"The inputs are {'strongly ' if strong else ''}dependent in these runs: {link}. The "
+        "indices say what each would cause if all varied independently. They are not shares of the "
+        "variance in these runs, which may rank the inputs otherwise."
+    )
     return (
-        f"The inputs are {'strongly ' * strong}dependent in these runs: {link}. The indices say "
-        "what each would cause if all varied independently. They are not shares of the variance "
-        "in these runs, which may rank the inputs otherwise."
-        + " The emulator may also credit one with the effect of another."
-        * strong
+        f"{text} The emulator may also credit one with the effect of another." if strong else text
     )
 
 

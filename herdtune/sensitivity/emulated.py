@@ -9,6 +9,7 @@ from scipy.stats import t as student
 
 from herdtune._typing import BoolArray, FloatArray, IntArray
 from herdtune.sensitivity.emulator import FOLDS, MOST_POINTS, Emulator
+from herdtune.sensitivity.factors import Factors
 from herdtune.sensitivity.indices import SobolIndices, stacked
 from herdtune.sensitivity.layout import check_layout
 from herdtune.sensitivity.remarks import (
@@ -18,7 +19,7 @@ from herdtune.sensitivity.remarks import (
     no_variance,
     note_constants,
 )
-from herdtune.sensitivity.sample import Factors, estimate
+from herdtune.sensitivity.sample import estimate
 from herdtune.sensitivity.unseen import note_unseen, without_confidence
 from herdtune.space.space import Space
 
@@ -54,7 +55,6 @@ def emulated_indices(
     values: FloatArray,
     outputs: FloatArray,
     names: list[Any] | None,
-    *,
     n: int,
     second_order: bool,
     rng: np.random.Generator,

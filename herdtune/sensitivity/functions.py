@@ -17,11 +17,12 @@ from herdtune.optimize.objective import Objective
 from herdtune.sensitivity.direct import direct_indices, tie_by_failures
 from herdtune.sensitivity.emulated import BASE_SIZE, FEWEST_POINTS, design, emulated_indices
 from herdtune.sensitivity.emulator import MOST_POINTS
-from herdtune.sensitivity.indices import FEWEST, SobolIndices
+from herdtune.sensitivity.factors import Factors
+from herdtune.sensitivity.indices import FEWEST, SobolIndices, warn_if_unranked
 from herdtune.sensitivity.inputs import input_space
 from herdtune.sensitivity.remarks import Remarks
 from herdtune.sensitivity.runs import Runs, distinct_rows
-from herdtune.sensitivity.sample import Factors, Sample, fill_failures, warn_if_unranked
+from herdtune.sensitivity.sample import Sample, fill_failures
 from herdtune.space.space import Space
 from herdtune.workers.pool import check_workers
 
@@ -157,8 +158,9 @@ def sobol_indices(
                     f" Where fun works its inputs are dependent: {link}. Saltelli's sample cannot "
                     "allow for that, so an emulator was fitted without the failures."
                 )
-            options: dict[str, Any] = {"second_order": pairs, "rng": generator, "remarks": remarks}
-            indices = emulated_indices(space, factors, values, outputs, names, n=n, **options)
+            indices = emulated_indices(
+                space, factors, values, outputs, names, n, pairs, generator, remarks
+            )
             indices = replace(indices, nfev=runs.nfev)
         remarks.warn()
         return warn_if_unranked(indices)

@@ -1,6 +1,5 @@
 """Which parameters of a finished search mattered."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,10 +10,11 @@ import numpy as np
 from herdtune._checks import as_generator
 from herdtune._typing import BoolArray, FloatArray, Seed
 from herdtune.sensitivity.candidates import score_column, scored_candidates, search_space
-from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.factors import Factors
+from herdtune.sensitivity.indices import SobolIndices, kinds, warn_if_unranked
 from herdtune.sensitivity.remarks import Remarks
 from herdtune.sensitivity.runs import distinct_rows
-from herdtune.sensitivity.sample import Factors, Sample, warn_if_unranked
+from herdtune.sensitivity.sample import Sample
 from herdtune.sensitivity.score_model import draw_processes
 from herdtune.space.dimensions import Real
 from herdtune.space.nested import NestedSpace
@@ -85,7 +85,6 @@ def parameter_importance(
     column = score_column(search, metric)
     remarks = Remarks()
     values, scores = scored_candidates(search, column, space, top, remarks)
-    remarks.warn()
     notes = remarks.notes
     # Sample the unit cube itself, so that it can be mapped onto a part of the space.
     cube = Space([Real(0, int(dimension.size > 1)) for dimension in space.dimensions])
@@ -103,8 +102,8 @@ def parameter_importance(
         f"Its cross-validated R² is {r2:.2f}."
     )
     if r2 < POOR:
-        notes[-1] += " That is poor, so they may mislead: search more candidates."
-        warnings.warn(notes[-1], UserWarning, stacklevel=2)
+        remarks.escalate("That is poor, so they may mislead: search more candidates.")
+    remarks.warn()
     distinct, inverse = distinct_rows(space.decode(points))
     targets = _features(space, distinct)[0]
     processes = draw_processes(features, scores, unordered, DRAWS, generator)
@@ -188,7 +187,7 @@ def _widened(indices: SobolIndices, sample: Sample, refits: Iterable[FloatArray]
         with suppress(ValueError):  # A resample of equal scores has no indices.
             others.append(sample.analyse(outputs, 0, resamples=2))
     widths = {}
-    for key in ("S1", "ST") if indices.S2 is None else ("S1", "ST", "S2"):
+    for key in kinds(indices.S2 is not None):
         gaps = [getattr(other, key) - getattr(indices, key) for other in others]
         spread = np.sqrt(np.mean(np.square(gaps), axis=0)) if gaps else 1.0
         widths[f"{key}_conf"] = np.hypot(getattr(indices, f"{key}_conf"), 1.96 * spread)

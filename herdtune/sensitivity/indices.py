@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from herdtune._checks import is_number, suggestion
+from herdtune._checks import is_number, suggestion, warn
 from herdtune._typing import FloatArray
 
 if TYPE_CHECKING:
@@ -225,6 +225,18 @@ class SobolIndices:
         tables = [table.to_html(index_names=False) for table in self._tables()]
         remarks = [f"<p>{html.escape(remark)}</p>" for remark in self._remarks()]
         return "\n".join([f"<p><b>{self._title()}</b></p>", *tables, *remarks])
+
+
+def kinds(second_order: bool) -> tuple[str, ...]:
+    """Return the names of the indices. That of an interval has ``_conf`` added."""
+    return ("S1", "ST", "S2") if second_order else ("S1", "ST")
+
+
+def warn_if_unranked(indices: SobolIndices) -> SobolIndices:
+    """Warn if the sample is too small; return `indices`."""
+    if (doubt := indices._doubt()) is not None:
+        warn(doubt)
+    return indices
 
 
 def stacked(

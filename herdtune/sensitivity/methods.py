@@ -14,9 +14,9 @@ from herdtune.algorithms.base import Algorithm
 from herdtune.benchmarks.problem import Problem
 from herdtune.methods import Plan
 from herdtune.optimize.objective import Objective
-from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.indices import SobolIndices, warn_if_unranked
 from herdtune.sensitivity.runs import Runs, distinct_rows
-from herdtune.sensitivity.sample import Sample, fill_failures, warn_if_unranked
+from herdtune.sensitivity.sample import Sample, fill_failures
 from herdtune.space import Integer
 from herdtune.space.bounds import space_from_bounds
 from herdtune.space.space import Space

@@ -1,11 +1,11 @@
 """What a reader of some indices should be told."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from herdtune._checks import first_few, warn
 from herdtune._typing import BoolArray, FloatArray
 
 #: An output that varies by less than this share of its size varies by rounding alone.
@@ -29,9 +29,9 @@ class Remarks:
         self.caution(f"{self.notes.pop()} {consequence}")
 
     def warn(self) -> None:
-        """Warn the caller of the public function that calls this."""
+        """Give the warnings."""
         for text in self._warnings:
-            warnings.warn(text, UserWarning, stacklevel=3)
+            warn(text)
 
 
 def name_some(names: Sequence[Any] | None, which: BoolArray) -> str:
@@ -39,8 +39,7 @@ def name_some(names: Sequence[Any] | None, which: BoolArray) -> str:
     if names is None:
         return "the output"
     chosen = [repr(names[place]) for place in np.flatnonzero(which).tolist()]
-    more = f" and {len(chosen) - 4} more" if len(chosen) > 4 else ""
-    return f"the output{'s' * (len(chosen) > 1)} {', '.join(chosen[:4])}{more}"
+    return f"the output{'s' * (len(chosen) > 1)} {first_few(chosen, 4)}"
 
 
 def is_constant(outputs: FloatArray) -> bool:

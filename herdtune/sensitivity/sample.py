@@ -9,58 +9,13 @@ import numpy as np
 
 from herdtune._checks import as_count, as_flag
 from herdtune._typing import FloatArray
-from herdtune.sensitivity.groups import grouped
-from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.factors import Factors
+from herdtune.sensitivity.indices import SobolIndices, kinds
 from herdtune.sensitivity.remarks import no_variance
 from herdtune.space.space import Space
 
 #: The most numbers in one of the arrays with which SALib resamples; it holds about eight at once.
 RESAMPLED = 2**21
-
-
-class Factors:
-    """The names of a space's factors, and which of them vary. SALib hears only of those.
-
-    `labels` has a name for each column, if not its own. Columns of one name are one factor, and so
-    are those of one of the `groups`.
-    """
-
-    def __init__(
-        self, space: Space, labels: Sequence[Any] | None = None, groups: Any = None
-    ) -> None:
-        labels = labels or space.names or [f"x{i}" for i in range(len(space.dimensions))]
-        #: The name of each coordinate, whatever group it is in.
-        self.inputs = [labels[column] for column in space.free.tolist()]
-        labels = grouped(space, labels, groups)
-        self.names = list(dict.fromkeys(labels))
-        factors = [self.names.index(labels[column]) for column in space.free.tolist()]
-        if not factors:
-            raise ValueError("Every variable is fixed, so there is nothing to analyse.")
-        #: The places in `names` of those that vary, and for each coordinate its place among these.
-        self.varying, self.axes = np.unique(factors, return_inverse=True)
-
-    def placed(self, found: dict[str, FloatArray]) -> dict[str, Any]:
-        """Return arrays for all factors, from those for the varying ones."""
-        indices = {}
-        for key, own in found.items():
-            indices[key] = whole = np.zeros((len(self.names),) * own.ndim)
-            if own.ndim == 1:
-                whole[self.varying] = own
-            else:
-                whole[np.ix_(self.varying, self.varying)] = np.triu(own, 1) + np.triu(own, 1).T
-                np.fill_diagonal(whole, np.nan)
-        return indices
-
-    def without_effect(self, second_order: bool) -> dict[str, Any]:
-        """Return indices and intervals of 0."""
-        zeros = np.zeros((len(self.varying),) * 2)
-        return self.placed({key: zeros if "2" in key else zeros[0] for key in keys(second_order)})
-
-
-def keys(second_order: bool) -> list[str]:
-    """Return the names of the indices and of their intervals."""
-    kinds = ["S1", "ST", "S2"] if second_order else ["S1", "ST"]
-    return [f"{kind}{suffix}" for kind in kinds for suffix in ("", "_conf")]
 
 
 class Sample:
@@ -133,9 +88,10 @@ class Sample:
                 )
                 for turn in range(math.ceil(resamples / at_once))
             ]
-        found = {key: rounds[0][key] for key in keys(self.pairs)}
-        for key in keys(self.pairs)[1::2]:
-            found[key] = np.sqrt(np.mean([one[key] ** 2 for one in rounds], axis=0))
+        found = {}
+        for kind in kinds(self.pairs):
+            widths = np.array([one[f"{kind}_conf"] for one in rounds])
+            found[kind], found[f"{kind}_conf"] = rounds[0][kind], np.sqrt((widths**2).mean(axis=0))
         # Only an interval can be NaN, when a resample is constant.
         indices = self.factors.placed({k: np.nan_to_num(v, nan=1.0) for k, v in found.items()})
         return SobolIndices(
@@ -194,10 +150,3 @@ def fill_failures(
         )
     outputs[~np.isfinite(outputs)] = fill_value
     return [f"{summary}, and count as {fill_value:g}."]
-
-
-def warn_if_unranked(indices: SobolIndices) -> SobolIndices:
-    """Warn the caller of a public function if the sample is too small; return `indices`."""
-    if (doubt := indices._doubt()) is not None:
-        warnings.warn(doubt, UserWarning, stacklevel=3)
-    return indices

@@ -173,10 +173,8 @@ def _propose(
         del effects[setting]
         log_odds = -entry
     else:
-        effects[setting], log_odds = (
-            Effect(*_step(effects[setting], EFFECT[0], EFFECT[1], rng)),
-            0.0,
-        )
+        effects[setting] = Effect(*_step(effects[setting], EFFECT[0], EFFECT[1], rng))
+        log_odds = 0.0
     return replace(process, effects=effects), log_odds
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from herdtune._typing import FloatArray
 from herdtune.sensitivity.basis import GRID
-from herdtune.sensitivity.indices import SobolIndices
+from herdtune.sensitivity.indices import SobolIndices, kinds
 from herdtune.sensitivity.remarks import Remarks
 from herdtune.space.base import Dimension
 from herdtune.space.choices import Categorical
@@ -67,6 +67,6 @@ def _missing(dimension: Dimension, seen: FloatArray) -> float | None:
 
 def without_confidence(indices: SobolIndices) -> SobolIndices:
     """Return indices whose intervals reach both 0 and 1."""
-    kinds = ("S1", "ST") if indices.S2 is None else ("S1", "ST", "S2")
-    widths = {f"{kind}_conf": 0.5 + np.abs(getattr(indices, kind) - 0.5) for kind in kinds}
+    names = kinds(indices.S2 is not None)
+    widths = {f"{kind}_conf": 0.5 + np.abs(getattr(indices, kind) - 0.5) for kind in names}
     return replace(indices, **widths)

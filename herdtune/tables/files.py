@@ -21,6 +21,7 @@ _CODE_PAGES = [
     *("cp1252", "utf-8", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850", "cp437"),
 ]
+#: UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -49,7 +50,7 @@ def read_grids(path: Path, words: Sequence[str], megabytes: int) -> list[Grid]:
         return _worksheets(path, data, megabytes)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or encrypted workbook. Save it as xlsx or CSV.")
-    text = _decoded(data, words).removeprefix("\ufeff").rstrip("\x1a")
+    text = as_text(data, words)
     if "\0" in text:
         raise ValueError(f"{path} is neither CSV nor xlsx.")
     stated = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)
@@ -62,6 +63,11 @@ def _check_size(path: Path, size: int, megabytes: int) -> None:
         raise ValueError(
             f"{path} is too large: it holds {size / 1e6:,.1f} MB, and the limit is {megabytes} MB."
         )
+
+
+def as_text(data: bytes, words: Sequence[str] = ()) -> str:
+    """Return the text of a file in any usual encoding, without the marks at its ends."""
+    return _decoded(data, words).removeprefix("\ufeff").rstrip("\x1a")
 
 
 def _decoded(data: bytes, words: Sequence[str]) -> str:

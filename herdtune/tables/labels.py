@@ -121,9 +121,10 @@ def by_name(row: Any, names: Sequence[Any], what: str, kind: str = "a variable")
     """Return a labelled row's cells under `names`, of which it may lack some but has no others."""
     items = items_of(row, what) or []
     places = locate(names, [label for label, _ in items], what)
-    for place in sorted(set(range(len(items))).difference(places)):
-        hint = suggestion(str(items[place][0]), map(str, names))
-        raise ValueError(f"{what} has {items[place][0]!r}, which is not {kind}.{hint}")
+    taken = set(places)
+    if unknown := [label for place, (label, _) in enumerate(items) if place not in taken]:
+        hint = suggestion(str(unknown[0]), map(str, names))
+        raise ValueError(f"{what} has {unknown[0]!r}, which is not {kind}.{hint}")
     return {n: items[place][1] for n, place in zip(names, places, strict=True) if place is not None}
 
 

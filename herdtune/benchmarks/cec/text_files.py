@@ -1,6 +1,5 @@
 """A reader for a folder of the organisers' text files."""
 
-import codecs
 import math
 import os
 from pathlib import Path
@@ -9,18 +8,12 @@ from typing import TypeAlias
 import numpy as np
 
 from herdtune._typing import FloatArray, IntArray
+from herdtune.tables.files import as_text
 
 Location: TypeAlias = str | os.PathLike[str]
 
 #: What the organisers' archives call the folder of data beside their programs.
 _SUBFOLDERS = ("input_data", "inputData")
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _REMEDY = "Replace it with the organisers' original."
 
 
@@ -107,11 +100,7 @@ class Folder:
 
 def _read(path: Path) -> dict[int, list[float]]:
     """Return the numbers on each line that has any, by line number."""
-    raw = path.read_bytes()
-    encoding = next(
-        (name for mark, name in _ENCODINGS.items() if raw.startswith(mark)), "utf-8-sig"
-    )
-    text = raw.decode(encoding, errors="replace").rstrip("\x1a")  # DOS marked the end of a file
+    text = as_text(path.read_bytes())
     return {
         position: [_number(word, position, path) for word in words]
         for position, line in enumerate(text.splitlines(), start=1)

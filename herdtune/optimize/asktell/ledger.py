@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from herdtune._blocks import Steps, block
-from herdtune.checkpoints.file import LOCK_WAIT, NOTES, CheckpointFile, Entry, as_path
+from herdtune.checkpoints.entries import NOTES, Entry
+from herdtune.checkpoints.file import LOCK_WAIT, CheckpointFile, as_path
 from herdtune.checkpoints.journal import Journal, as_point
 from herdtune.checkpoints.lock import exclusive
 from herdtune.optimize.asktell.experiments import Event, Experiments

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from herdtune._checks import add_note, warn
+from herdtune._checks import add_note, first_few, warn
 from herdtune._typing import FloatArray
 from herdtune.optimize.asktell.experiments import Experiment
 from herdtune.optimize.asktell.layout import Layout, Row
@@ -184,7 +184,8 @@ class Reading:
                     left.append((row, event))
                 else:
                     self._claimed.add(known.id)
-                    versions += [mark] if (mark := _mark_of(known)) not in versions else []
+                    if _mark_of(known) not in versions:
+                        versions.append(_mark_of(known))
             filled = left
         gone = [
             each
@@ -294,8 +295,7 @@ def rows_text(numbers: list[int]) -> str:
     """Return the subject and verb of a sentence on some rows."""
     if len(numbers) == 1:
         return f"row {numbers[0]} has"
-    more = f" and {len(numbers) - NAMED} more" * (len(numbers) > NAMED)
-    return f"rows {', '.join(map(str, numbers[:NAMED]))}{more} have"
+    return f"rows {first_few(list(map(str, numbers)), NAMED)} have"
 
 
 def _mark_of(experiment: Experiment) -> list[Any] | None:

@@ -1,4 +1,4 @@
-"""Read `groups`, which joins several inputs into one factor."""
+"""The factors of an analysis: each input by itself, or several that `groups` has joined."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,11 +6,55 @@ from typing import Any
 import numpy as np
 
 from herdtune._checks import suggestion
+from herdtune._typing import FloatArray
+from herdtune.sensitivity.indices import kinds
 from herdtune.space.space import Space
 from herdtune.tables.labels import locate, trimmed
 
 
-def grouped(space: Space, names: Sequence[Any], groups: Any) -> list[Any]:
+class Factors:
+    """The names of a space's factors, and which of them vary. SALib hears only of those.
+
+    `labels` has a name for each column, if not its own. Columns of one name are one factor, and so
+    are those of one of the `groups`.
+    """
+
+    def __init__(
+        self, space: Space, labels: Sequence[Any] | None = None, groups: Any = None
+    ) -> None:
+        labels = labels or space.names or [f"x{i}" for i in range(len(space.dimensions))]
+        #: The name of each coordinate, whatever group it is in.
+        self.inputs = [labels[column] for column in space.free.tolist()]
+        labels = _grouped(space, labels, groups)
+        self.names = list(dict.fromkeys(labels))
+        factors = [self.names.index(labels[column]) for column in space.free.tolist()]
+        if not factors:
+            raise ValueError("Every variable is fixed, so there is nothing to analyse.")
+        #: The places in `names` of those that vary, and for each coordinate its place among these.
+        self.varying, self.axes = np.unique(factors, return_inverse=True)
+
+    def placed(self, found: dict[str, FloatArray]) -> dict[str, Any]:
+        """Return arrays for all factors, from those for the varying ones."""
+        indices = {}
+        for key, own in found.items():
+            indices[key] = whole = np.zeros((len(self.names),) * own.ndim)
+            if own.ndim == 1:
+                whole[self.varying] = own
+            else:
+                whole[np.ix_(self.varying, self.varying)] = np.triu(own, 1) + np.triu(own, 1).T
+                np.fill_diagonal(whole, np.nan)
+        return indices
+
+    def without_effect(self, second_order: bool) -> dict[str, Any]:
+        """Return indices and intervals of 0."""
+        zeros = np.zeros((len(self.varying),) * 2)
+        found = {}
+        for kind in kinds(second_order):
+            found[kind] = found[f"{kind}_conf"] = zeros if kind == "S2" else zeros[0]
+        return self.placed(found)
+
+
+def _grouped(space: Space, names: Sequence[Any], groups: Any) -> list[Any]:
     """Return the factor of each column of a space: its group, or else its own entry in `names`."""
     if groups is None:
         return list(names)
@@ -21,9 +65,8 @@ def grouped(space: Space, names: Sequence[Any], groups: Any) -> list[Any]:
         )
     owners: dict[int, Any] = {}
     for group, members in groups.items():
-        listed = (
-            list(members) if np.iterable(members) and not isinstance(members, str) else [members]
-        )
+        several = np.iterable(members) and not isinstance(members, str)
+        listed = list(members) if several else [members]
         if not listed:
             raise ValueError(f"groups[{group!r}] is empty: name at least one input.")
         for column in (c for member in listed for c in _columns(space, names, member, group)):
