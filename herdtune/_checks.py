@@ -64,10 +64,10 @@ def as_generator(seed: Any, name: str = "rng") -> np.random.Generator:
         ) from None
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], question: str = "Did you mean") -> str:
     """Return a sentence, with a leading space, that offers the nearest names; or nothing."""
     nearest = difflib.get_close_matches(word, list(known), n=3, cutoff=0.5)
-    return f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
+    return f" {question} {' or '.join(map(repr, nearest))}?" if nearest else ""
 
 
 def first_few(texts: Sequence[str], most: int) -> str:

@@ -16,9 +16,6 @@ from herdtune.optimize.outcome import Outcome, gather
 from herdtune.optimize.returns import RESIDUALS, one_output
 from herdtune.tables.labels import flags_in_order
 
-#: How the error of a point begins that lacks an output which the run needs.
-MISSING = "Missing output: "
-
 
 @dataclass(frozen=True)
 class Goal:
@@ -101,19 +98,19 @@ class Goal:
         """The outputs that each point must have."""
         return tuple(dict.fromkeys([*self.names, *(str(c.output) for c in self.limits)]))
 
-    def lack(self, outputs: Named) -> str | None:
+    def lack(self, outputs: Named, source: str = "fun returned") -> str | None:
         """Say why a point's outputs do not serve this goal; None if they do."""
         for name in self.needed:
             if name not in outputs:
                 return (
-                    f"{MISSING}fun returned no {name!r}.{suggestion(name, outputs)} "
+                    f"{source} no {name!r}.{suggestion(name, outputs)} "
                     f"Its outputs are {', '.join(map(repr, outputs)) or 'none'}."
                 )
             value = outputs[name]
             if isinstance(value, str):
-                return f"{MISSING}{name!r} must be a number, but fun returned {value!r} for it."
+                return f"{source} {value!r} for {name!r}, which must be a number."
             if name in self.names and (misfit := self._misfit(value)):
-                return f"{MISSING}the objective {name!r} must be {misfit}"
+                return f"The objective {name!r} must be {misfit}"
         return None
 
     def _misfit(self, value: Any) -> str | None:

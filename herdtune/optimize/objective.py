@@ -18,7 +18,7 @@ from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs
 from herdtune.optimize import returns
 from herdtune.optimize.goal import Goal
-from herdtune.optimize.outcome import Outcome, gather, stack_values
+from herdtune.optimize.outcome import MISSING, Outcome, gather, stack_values
 from herdtune.space.space import Space
 from herdtune.tables.labels import in_order, is_series
 
@@ -151,7 +151,7 @@ class Objective:
         """Mark the points that lack an output. They are stored before that ends the run."""
         for place, outputs in enumerate(named):
             if outputs is not None and (lack := self.goal.lack(outputs)):
-                errors.setdefault(place, lack)
+                errors.setdefault(place, MISSING + lack)
         return Outcome(np.full((len(named), 1), np.nan), blocks, errors, named=named)
 
     def _in_one_call(self, values: FloatArray) -> Outcome:

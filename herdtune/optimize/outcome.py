@@ -10,6 +10,9 @@ from herdtune._named import Named, as_json, read_named
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import Constraint, Outputs, check_size
 
+#: The kind of failure of a point that lacks an output which the run needs. Checkpoints store it.
+MISSING = "Missing output: "
+
 
 class Outcome(NamedTuple):
     """The results at some consecutive points."""

@@ -5,9 +5,8 @@ import numpy as np
 from herdtune._typing import FloatArray
 from herdtune.constraints.forms import check_size
 from herdtune.constraints.layout import Layout
-from herdtune.optimize.goal import MISSING
 from herdtune.optimize.objective import Objective
-from herdtune.optimize.outcome import Outcome
+from herdtune.optimize.outcome import MISSING, Outcome
 
 
 class Rows:

@@ -5,9 +5,9 @@ from typing import Any
 from herdtune._checks import warn
 from herdtune._named import read_named
 from herdtune.checkpoints.journal import Journal
-from herdtune.optimize.goal import MISSING, Goal
+from herdtune.optimize.goal import Goal
 from herdtune.optimize.objective import Objective
-from herdtune.optimize.outcome import Outcome
+from herdtune.optimize.outcome import MISSING, Outcome
 
 _FORMS = {"number": "one number", "vector": "several numbers", "named": "named outputs"}
 
@@ -15,10 +15,10 @@ _FORMS = {"number": "one number", "vector": "several numbers", "named": "named o
 def stored_outcome(record: dict[str, Any], objective: Objective) -> Outcome:
     """Return the outcome of a stored point, as the present goal sees it."""
     outcome = Outcome.from_record(record, objective.constraints)
-    outputs = outcome.named and outcome.named[0]
+    outputs = outcome.named[0] if outcome.named else None
     if outputs is not None and record.get("error", MISSING).startswith(MISSING):
-        lack = objective.goal.lack(outputs)  # type: ignore[arg-type]
-        outcome = outcome._replace(errors={0: lack} if lack else {})
+        lack = objective.goal.lack(outputs)
+        outcome = outcome._replace(errors={0: MISSING + lack} if lack else {})
     return outcome
 
 
@@ -45,7 +45,7 @@ def select_records(journal: Journal, goal: Goal) -> None:
     served = any(map(serves, journal.records()))
     aside = journal.keep(lambda r: "outputs" not in r or serves(r) or (served and "error" in r))
     if sound := [record for record in aside if "error" not in record]:
-        reason = str(goal.lack(read_named(sound[0]["outputs"]))).removeprefix(MISSING)
+        reason = goal.lack(read_named(sound[0]["outputs"]))
         warn(
             f"{len(sound)} evaluations in the checkpoint {journal.path} are of no use to this "
             f"run, and are left out of it: {reason}",

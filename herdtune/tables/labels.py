@@ -75,7 +75,7 @@ def locate(names: Sequence[Any], labels: Iterable[Any], what: str) -> list[int |
 
 def lacking(what: str, name: Any, others: Iterable[Any]) -> ValueError:
     """Return the error for a name that is not among some labels."""
-    hint = suggestion(str(name), map(str, others)).replace("Did you mean", "Is it")
+    hint = suggestion(str(name), map(str, others), "Is it")
     return ValueError(f"{what} has no value for {name!r}.{hint}")
 
 

@@ -232,6 +232,7 @@ def test_telling_twice():
     ("x", "value", "error", "message"),
     [
         (None, {"gian": 1}, ValueError, "has no 'gain'. Did you mean 'gian'"),
+        (None, {"gain": "high"}, ValueError, "^The value has 'high' for 'gain', which must be a"),
         (None, 1.0, TypeError, "named outputs"),
         ([np.inf, 0], {"gain": 1}, ValueError, "inf is not a number"),
         (pd.DataFrame([[0, 0], [1, 1]]), {"gain": 1}, ValueError, "a table of 2 rows"),

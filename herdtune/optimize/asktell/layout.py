@@ -116,7 +116,7 @@ class Layout:
                 columns.append(list(zip(raw if name in text else numbers, numbers, strict=True)))
             elif name in needed:
                 others = [label for at, label in enumerate(table.header) if at not in places]
-                hint = suggestion(name, others).replace("Did you mean", "Is it")
+                hint = suggestion(name, others, "Is it")
                 raise ValueError(f"{path} has no column {name!r}.{hint}")
             else:
                 columns.append([(None, None)] * len(table.rows))

@@ -11,7 +11,7 @@ from herdtune._checks import warn
 from herdtune._named import read_named
 from herdtune._typing import FloatArray
 from herdtune.optimize.asktell.ledger import Event, Ledger
-from herdtune.optimize.goal import MISSING, Goal
+from herdtune.optimize.goal import Goal
 from herdtune.optimize.guards import Guards
 from herdtune.space.measured import beyond_bounds, column_labels, out_of_space
 
@@ -34,8 +34,8 @@ def result_event(values: FloatArray, value: Any, ledger: Ledger, **notes: Any) -
         elif objective.goal.names:
             wanted = f"named outputs, such as a dict with the key {objective.goal.names[0]!r}"
         raise type(mistake)(f"value must be {wanted}, or None; got {value!r:.200}.") from None
-    if (error := outcome.errors.get(0, "")).startswith(MISSING):
-        lack = error.removeprefix(MISSING).replace("fun returned", "The value has", 1)
+    outputs = outcome.named[0] if outcome.named else None
+    if outputs is not None and (lack := objective.goal.lack(outputs, "The value has")):
         raise ValueError(f"{lack} For an evaluation that failed, tell None.")
     if objective.constraints:
         guards = Guards(objective)
