@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.optimize import OptimizeResult
 
+from herdtune._named import spread
 from herdtune.plots.axes import axes
 
 
@@ -37,7 +38,7 @@ class Diversity:
             raise ValueError("This Diversity has recorded another run: make a new one.")
         members = intermediate_result.population
         if isinstance(members[0], Mapping):
-            members = [list(member.values()) for member in members]
+            members = [[value for _, value in spread(member)] for member in members]
         try:
             points = np.asarray(members, dtype=float)
         except (TypeError, ValueError):

@@ -92,6 +92,13 @@ def test_exploration(ax):
         diversity(OptimizeResult(nfev=3))
 
 
+def test_diversity_counts_each_number_of_an_array_variable():
+    diversity = plots.Diversity()
+    members = [{"a": a, "t": np.array([7, 2 * a])} for a in (0, 1, 3)]
+    diversity(OptimizeResult(nfev=3, population=members))
+    assert diversity.spread == [1]  # the mean of 1, 0 and 2
+
+
 def test_progress_counts_only_candidates_that_can_be_best(ax):
     plots.search_progress(search(), ax=ax)
     assert ax.lines[0].get_ydata().tolist() == [0.5, 0.5, 0.5, 0.6, 0.6]
