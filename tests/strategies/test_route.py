@@ -175,3 +175,21 @@ def test_slow_evaluations_against_the_clock_get_the_model(monkeypatch):
 def test_the_progress_bar_names_the_stages(capsys):
     minimize_herd(bowl, [(-2, 3)] * 2, maxfev=10, rng=0, verbose=True)
     assert "sample 4, model 6" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_settled_search_does_not_spend_the_rest_where_the_simulator_fails():
+    loads, failed = np.array([61, 37, 19, 7, 1]), []
+
+    def beam(sides):
+        failed.append(sides.min() < 1.8)
+        if failed[-1]:
+            return {"mass": np.nan, "sag": np.nan}
+        return {"mass": float(f"{sides.sum():.4g}"), "sag": float(f"{loads @ sides**-3:.4g}")}
+
+    limit = Limit("sag", max=1)
+    result = minimize_herd(
+        beam, [(1, 20)] * 5, objective="mass", constraints=limit, maxfev=80, rng=1
+    )
+    assert result.fun == pytest.approx(np.sum(loads**0.25) ** (4 / 3), rel=1e-3)
+    assert sum(failed[-30:]) < 24

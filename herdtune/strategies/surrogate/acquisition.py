@@ -15,6 +15,9 @@ from herdtune.models.process import Forecast
 STEEPNESS = 4
 #: Later picks of a batch are kept apart by their distance alone, which costs far less.
 BELIEVED = 64
+#: A failure leaves the other models as unsure as before, so their doubt would draw a search back
+#: for ever. Beyond so many deviations toward failing, each further one costs this much log merit.
+LIKELY, FUTILE = 0.3, 1000.0
 
 
 class Acquisition:
@@ -122,4 +125,6 @@ class Acquisition:
             z = (forecast.mean - process.scaled(0.0)) / deviation
             inequality = place < len(limits) - self._models.n_equalities
             merit[alive] += log_ndtr(-z) if inequality else -(z**2) / 2
+            if key == FAILURES and self._feasible:
+                merit[alive] -= FUTILE * np.maximum(z - LIKELY, 0.0)
         return merit
