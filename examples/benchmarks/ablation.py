@@ -92,6 +92,7 @@ PARTS = {
     "relaxed grids": ({"local.refinement.relaxed_descent": lambda run, at, *_: at}, ["stock"]),
     "quadratic on grids": ({"lattice.suits": nothing}, ["grids"]),
     "herds first on grids": ({"auto.MOSTLY_DISCRETE": 2}, ["grids"]),
+    "herd in the best cell": ({"auto.CELL_EACH": 0}, ["grids"]),
     "stages side by side": ({"route.SIDE_BY_SIDE": np.inf}, ["workers"]),
     "gradient ahead": ({"local.quasi_newton.QuasiNewton._search": search_alone}, ["workers"]),
     **{

@@ -35,6 +35,9 @@ MOSTLY_DISCRETE, DISCRETE_DESCENT_SHARE = 0.5, 0.05
 #: A herd then ends when its best cell has stood for so many evaluations a variable, or for this
 #: share of the round, and a walk from there gets so many a variable.
 GRID_PATIENCE, GRID_PATIENCE_SHARE, GRID_WALK = 35, 0.15, 40
+#: The herd within the best cell gets so many evaluations for each continuous variable, and at most
+#: this share of the round.
+CELL_EACH, CELL_SHARE = 200, 0.25
 #: The most of the workers that descents then get, if that leaves room for more than one.
 DESCENT_WORKERS = 0.7
 #: The share of a round that is then left for the last descent, which cannot use many workers.
@@ -142,12 +145,14 @@ def _round(stages: Stages, size: int) -> None:
 def _search_grid(stages: Stages, size: int, end: float) -> None:
     """Run one herd after another, since each soon settles on a cell, right or wrong."""
     budget = stages.budget
+    in_cell = min(CELL_EACH * int(stages.space.continuous.sum()), CELL_SHARE * size)
     patience = max(GRID_PATIENCE * stages.dim, GRID_PATIENCE_SHARE * size)
-    while found := stages.herd(end - (before := budget.nfev), patience):
-        allowance = min(GRID_WALK * stages.dim, end - budget.nfev)
+    while found := stages.herd(end - in_cell - (before := budget.nfev), patience):
+        allowance = min(GRID_WALK * stages.dim, end - in_cell - budget.nfev)
         stages.descend(found, allowance, Aim(reach=POLISH_REACH))
         if budget.nfev == before:
             break
+    stages.cell_herd(min(in_cell, end - budget.nfev))
 
 
 def _evolve(stages: Stages, size: int, end: float, reserve: float) -> Batch | None:

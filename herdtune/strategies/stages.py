@@ -16,7 +16,7 @@ from herdtune.strategies.axes import independent_axes, search_axes
 from herdtune.strategies.base import stage
 from herdtune.strategies.decades import Decades
 from herdtune.strategies.local import Aim, Refinement
-from herdtune.strategies.local.frame import distance
+from herdtune.strategies.local.frame import distance, units_at
 from herdtune.strategies.pace import lags
 from herdtune.strategies.restarts import Starts
 
@@ -40,6 +40,8 @@ HERD_FINAL_SIZE, HERD_COLLAPSED = 4, 1e-9
 HERD_CHECK = 8
 #: It ends after more than so many generations in a row without a new point.
 HERD_REPEATS = 3
+#: A herd within one cell of a grid spreads this far, and is sized for this share of its allowance.
+CELL_REACH, CELL_SIZING = 0.05, 0.5
 
 
 class Stages:
@@ -152,7 +154,23 @@ class Stages:
         herd = Herd(run, adaptive, max(pop_size, final_size), run.known())
         return self._evolve(herd, begun, allowance, patience)
 
-    def _evolve(self, herd: Herd, begun: int, allowance: float, patience: float) -> Batch:
+    @stage("herd")
+    def cell_herd(self, allowance: float) -> None:
+        """Search the continuous variables near the best point, with the discrete ones held."""
+        run, space, leader = self.run, self.space, self.run.leader()
+        if allowance < 2 * HERD_FINAL_SIZE:
+            return
+        reach = np.where(space.continuous, CELL_REACH * units_at(run, leader.points[0]), 0.0)
+        box = space.clip(leader.points - reach)[0], space.clip(leader.points + reach)[0]
+        adaptive, begun = Adaptive(final_size=max(HERD_FINAL_SIZE, self.batch)), self.budget.nfev
+        pop_size = adaptive.choose_pop_size(
+            int(space.continuous.sum()), int(CELL_SIZING * allowance)
+        )
+        self._evolve(Herd(run, adaptive, max(pop_size, self.batch), leader, box), begun, allowance)
+
+    def _evolve(
+        self, herd: Herd, begun: int, allowance: float, patience: float = math.inf
+    ) -> Batch:
         """Step a herd that was begun at this count of evaluations; see `herd`."""
         budget, space, members = self.budget, self.space, herd.algorithm
         cell, deadline, generations, repeats = b"", begun + patience, 0, 0
