@@ -13,9 +13,11 @@ from functools import wraps
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.special import expit
 from sklearn.base import RegressorMixin, _fit_context
 from sklearn.metrics import r2_score
 from sklearn.metrics._scorer import _MultimetricScorer, _PassthroughScorer, _Scorer
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
 from sklearn.utils import _safe_indexing
@@ -203,6 +205,19 @@ def cut_back(booster: Any, rounds: int) -> None:
         kept = dict.fromkeys(names, rounds)
     for name in kept.keys() & vars(booster).keys():
         setattr(booster, name, getattr(booster, name)[: kept[name]])
+
+
+def threshold_of(model: Any) -> float | None:
+    """Return the share of the second class from which a threshold classifier predicts it."""
+    if isinstance(model, TunedThresholdClassifierCV):
+        threshold, positive = model.best_threshold_, model._curve_scorer._get_pos_label()
+    elif isinstance(model, FixedThresholdClassifier) and model.threshold != "auto":
+        threshold, positive = model.threshold, model.pos_label
+    else:
+        return None
+    if model.response_method == "decision_function" or not hasattr(model, "predict_proba"):
+        threshold = expit(threshold)
+    return 1 - threshold if positive == model.classes_[0] else threshold
 
 
 def report_failures(errors: list[str | None], error_score: Any) -> None:

@@ -318,7 +318,11 @@ class HerdSearchCV(SearchBase):
 
     def _choose(self, tuning: Tuning, results: Results) -> None:
         """Set the ``best_`` attributes in the cases in which scikit-learn's searches do."""
-        if not len(results.eligible) or (self.multimetric_ and not self.refit):
+        self._luck = np.nan
+        if not len(results.eligible):
+            return
+        if self.multimetric_ and not self.refit:  # Only the summary then names a best candidate.
+            self._luck = tuning.luck(results, results.best, tuning.goal.steering)
             return
         table, objectives = self.cv_results_, read_objectives(self.objectives)
         choices = results.front(table) if objectives else results.eligible

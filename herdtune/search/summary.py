@@ -74,7 +74,7 @@ def summarize(search: Any) -> Summary:
         ends = on_bounds(search, table.params[best])
         sections |= {
             "Best": _best(table, best),
-            "Expect": _expect(search, table),
+            "Expect": _expect(search, table, best),
             "Front": _front(search, table),
             "Gain": [_gain(search, table, best)],
             "Ensemble": _ensemble(search, table, best),
@@ -112,12 +112,13 @@ def _best(table: Table, best: int) -> list[str]:
     ]
 
 
-def _expect(search: Any, table: Table) -> list[str]:
-    if not np.isfinite(corrected := getattr(search, "corrected_score_", np.nan)):
+def _expect(search: Any, table: Table, best: int) -> list[str]:
+    unchosen = table.means[best] - getattr(search, "_luck", np.nan)
+    if not np.isfinite(corrected := getattr(search, "corrected_score_", unchosen)):
         return []
     return [
         f"About {corrected:.4g} from the best candidate on new rows: its mean {table.label}, less "
-        f"{search.best_score_ - corrected:.2g} for the luck of being chosen."
+        f"{table.means[best] - corrected:.2g} for the luck of being chosen."
     ]
 
 
@@ -143,7 +144,8 @@ def _gain(search: Any, table: Table, best: int) -> str:
     own = params_of(search.estimator)
     given = next((i for i, params in enumerate(table.params) if is_untuned(params, own)), None)
     if given == best:
-        return "None: the estimator as given is the best."
+        how = "is the best" if len(table.params) > 1 else "was the only candidate"
+        return f"None: the estimator as given {how}."
     scores = np.full(search.n_splits_, np.nan) if given is None else table.folds[given]
     if given is None:  # A timed search has scored it all the same.
         aside = getattr(search, "_given", {})
@@ -159,10 +161,8 @@ def _gain(search: Any, table: Table, best: int) -> str:
     has = f"has {scores.mean():.4g}"
     if not scored.all():
         has = f"was scored on only {len(gains)} of {len(scores)} folds"
-    return (
-        f"{gains.mean():+.3g}{spread} over the estimator as given, which {has}{caveat}; "
-        f"better on {(gains > 0).sum()} of {len(gains)} folds."
-    )
+    wins = f"; better on {(gains > 0).sum()} of {len(gains)} folds" if len(gains) > 1 else ""
+    return f"{gains.mean():+.3g}{spread} over the estimator as given, which {has}{caveat}{wins}."
 
 
 def _ensemble(search: Any, table: Table, best: int) -> list[str]:
@@ -171,7 +171,8 @@ def _ensemble(search: Any, table: Table, best: int) -> list[str]:
     weights, score, (seconds, single) = search._ensemble_report
     models = len(search.ensemble_.estimators_)
     if score is None or models == 1:
-        return ["One model of the best candidate: no average scored as well within the limits."]
+        within = " within the limits" * ("feasible" in search.cv_results_)
+        return [f"One model of the best candidate: no average scored better{within}."]
     lines = [
         f"{models} models of {_counted(len(weights), 'candidate')}. Mean "
         f"{table.label} {score:.4g}, {score - table.means[best]:+.3g} over the best candidate on "

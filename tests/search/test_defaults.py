@@ -8,10 +8,15 @@ import pytest
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import make_classification
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, VotingRegressor
+from sklearn.ensemble import (
+    BaggingClassifier,
+    HistGradientBoostingRegressor,
+    RandomForestRegressor,
+    VotingRegressor,
+)
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.svm import SVC, SVR
@@ -73,6 +78,31 @@ def test_models_are_found_inside_others_but_not_in_transformers():
     assert "estimator__learning_rate" in stopping and "estimator__max_iter" not in stopping
 
 
+def test_parameters_that_cannot_act_are_left_out_and_inner_models_are_found():
+    assert list(default_space(GridSearchCV(SVC(), {"C": [1, 2]}))) == ["estimator__gamma"]
+    assert {"max_samples", "estimator__C"} <= default_space(BaggingClassifier(SVC())).keys()
+    linear = pytest.importorskip("xgboost").XGBRegressor(booster="gblinear", eta=0.2)
+    assert list(default_space(linear)) == ["n_estimators", "eta", "reg_lambda"]
+
+
+@pytest.mark.filterwarnings("ignore:Found `")
+@pytest.mark.parametrize("alias", ["num_iterations", "max_iter"])
+def test_lightgbm_is_searched_under_the_names_that_it_was_given(alias):
+    given = {alias: 5, "min_data_in_leaf": 3, "n_jobs": 1, "verbose": -1}
+    space = default_space(model := pytest.importorskip("lightgbm").LGBMRegressor(**given))
+    assert "min_data_in_leaf" in space and not {"n_estimators", "min_child_samples"} & space.keys()
+    space = {alias: Integer(6, 9), "learning_rate": Real(0.1, 0.2)}
+    search = HerdSearchCV(model, space, n_iter=2, cv=2, random_state=0).fit(X, X[:, 0])
+    assert search.best_estimator_.booster_.num_trees() == search.best_params_[alias]
+
+
+def test_the_summary_knows_the_model_as_given_and_the_bounds_that_cannot_move():
+    search = HerdSearchCV(Ridge(), {"alpha": [0, 1, 9]}, cv=2).fit(X[:, :1], X[:, 0])
+    sections = search.summary().sections
+    assert "alpha=0" in sections["Best"] and "On a bound" not in sections
+    assert sections["Gain"][0].startswith("+")
+
+
 def test_no_space_stands_for_the_default_one(assert_same):
     options = {"n_iter": 5, "cv": 2, "random_state": 0}
     search = HerdSearchCV(SVC(), **options).fit(X, y)
@@ -98,6 +128,8 @@ def test_an_unknown_model_is_shown_a_space():
 
     with pytest.raises(ValueError, match=r"Mine. .* are depth=8, rate=0.5\. ") as caught:
         HerdSearchCV(Mine()).fit(X, y)
+    with pytest.raises(ValueError, match="no default space for Mine"):
+        default_space(make_pipeline(Mine()))
     shown = eval(str(caught.value).partition("such as ")[2][:-1])
     assert shown == {"depth": Integer(2, 32, log=True), "rate": Real(0.05, 5, log=True)}
 

@@ -254,6 +254,23 @@ def test_a_model_with_its_own_threshold_keeps_it():
     assert recall_score(data[1], search.predict(data[0])) > 0.7
 
 
+@pytest.mark.parametrize("positive", [0, 1])
+@pytest.mark.parametrize(("inner", "threshold"), [(LogisticRegression(), 0.15), (SVC(), -0.8)])
+def test_an_average_keeps_the_threshold_that_its_metric_ignores(inner, threshold, positive):
+    model = FixedThresholdClassifier(inner, threshold=threshold, pos_label=positive)
+    options = {"n_iter": 2, "cv": 3, "scoring": "roc_auc", "random_state": 0, "ensemble": True}
+    search = HerdSearchCV(model, {"estimator__C": Real(1, 2)}, **options).fit(X, 1 * (y > 14))
+    own = search.best_estimator_.predict(X_new)
+    assert len(search.ensemble_.estimators_) > 1 and (search.predict(X_new) == own).mean() > 0.9
+    assert (search.best_estimator_.estimator_.predict(X_new) == own).mean() < 0.85
+
+
+def test_candidates_that_predict_alike_are_one_member():
+    options = {"cv": 2, "ensemble": True, "refit": False, "scoring": ["r2", "explained_variance"]}
+    search = HerdSearchCV(Tree(random_state=0), {"max_depth": [30, 40, 50]}, **options).fit(X, y)
+    assert len(search.ensemble_.estimators_) == 2 and "Expect" in search.summary().sections
+
+
 def test_a_scorer_may_predict_other_rows():
     def shifted(model, X, y):
         return r2_score(y, model.predict(X + 0.02))

@@ -190,7 +190,7 @@ def _steps_before(model: Any) -> list[Any]:
 #: in another way, or changes its earlier trees.
 _OWN_WAY = re.compile(
     "boost(er|ing|ing_type)?|callbacks|early_stopping_rounds?|warm_start"
-    "|n_iter|nrounds|num_(boost_round|iteration|round|tree)s?"
+    "|max_iter|n_iter|nrounds|num_(boost_round|iteration|round|tree)s?"
 )
 
 
@@ -199,7 +199,7 @@ def _can_grow(booster: Any, searched: list[str]) -> bool:
     unset = ("None", "False", "0", "gbdt", "gbtree")
     names = {*searched, *(n for n, obj in booster.get_params().items() if str(obj) not in unset)}
     if type(booster).__name__.startswith("Hist"):  # Its own stopping is allowed for.
-        names -= {"early_stopping", "n_iter_no_change"}
+        names -= {"early_stopping", "n_iter_no_change", "max_iter"}
     stops = names & {"early_stopping", "n_iter_no_change"}
     return grower_for(booster) is not None and not (stops or any(map(_OWN_WAY.fullmatch, names)))
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 from sklearn import config_context
-from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier, is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.neighbors import KNeighborsClassifier
 from sklearn.utils.multiclass import type_of_target
 
 from herdtune._typing import FloatArray, IntArray
@@ -19,12 +18,10 @@ from herdtune.search._sklearn import narrow_scorer, safe_indexing, take_params
 from herdtune.search.ensembles.ensemble import EnsembleClassifier, EnsembleRegressor
 from herdtune.search.fitting.fits import Fold, FoldModel, Job
 from herdtune.search.fitting.goal import Goal
-from herdtune.search.reports.table import final_model
+from herdtune.search.reports.table import OWN_METRICS, final_model
 
 #: The most passes over the members, in each of which a member may gain or lose a vote.
 PASSES = 3
-#: The ``score`` methods that are accuracy or R², as an ensemble's is.
-_USUAL_SCORES = (ClassifierMixin.score, RegressorMixin.score, KNeighborsClassifier.score)
 
 
 class _Replay:
@@ -64,7 +61,7 @@ def check_averaging(job: Job, folds: list[Fold], goal: Goal) -> None:
             "ensemble=True picks by one metric, so it cannot be combined with objectives. "
             "Keep one of them as scoring, and state the others as limits in constraints."
         )
-    usual = getattr(type(model), "score", None) in _USUAL_SCORES
+    usual = getattr(type(model), "score", None) in OWN_METRICS
     if not usual and narrow_scorer(job.scorer, None) is None:
         raise ValueError(
             f"ensemble=True cannot apply {name}'s own score method to an average of models. "

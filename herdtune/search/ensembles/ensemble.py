@@ -11,7 +11,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from herdtune._typing import FloatArray
-from herdtune.search._sklearn import safe_indexing
+from herdtune.search._sklearn import safe_indexing, threshold_of
+from herdtune.search.reports.table import final_model
 
 
 def _ask(model: Any, method: str, X: Any) -> Any:
@@ -117,14 +118,22 @@ class EnsembleClassifier(ClassifierMixin, Ensemble):
     """A weighted average of classifiers. It has probabilities if they all do."""
 
     def predict(self, X: Any) -> Any:
-        """Return the class with the largest share. A single model decides by its own rule."""
+        """Return the class with the largest share, or go by the mean of the models' thresholds.
+
+        A single model decides by its own rule.
+        """
         check_is_fitted(self)
         if len(self.estimators_) == 1:
             return self.estimators_[0].predict(self._input(X, 0))
         return self._likeliest(X)
 
     def _likeliest(self, X: Any) -> Any:
-        return self.classes_[self._average(X).argmax(axis=1)]
+        shares = self._average(X)
+        own = [threshold_of(final_model(model)) for model in self.estimators_]
+        if all(threshold is None for threshold in own):
+            return self.classes_[shares.argmax(axis=1)]
+        threshold = self.weights_ @ [0.5 if threshold is None else threshold for threshold in own]
+        return self.classes_[(shares[:, 1] >= threshold).astype(int)]
 
     @available_if(_has_probabilities)
     def predict_proba(self, X: Any) -> FloatArray:

@@ -121,12 +121,20 @@ class Library:
                 if fit.model is not None:
                     self._models[self._evaluator.trials[request.number]][request.fold] = fit.model
 
+    def _distinct(self) -> list[Trial]:
+        """Return the members, less those that predict on every fold just what a better one does."""
+        members: list[Trial] = []
+        for trial, models in self._models.items():
+            if not any(_repeats(models, self._models[other]) for other in members):
+                members.append(trial)
+        return members
+
     def _weigh(self, deadline: float) -> None:
         """Find the best average that keeps the limits. Take it unless the best candidate beats it.
 
         On each fold the average is that of the members which have a model there.
         """
-        goal, members = self._evaluator.goal, list(self._models)
+        goal, members = self._evaluator.goal, self._distinct()
         judge, folds = Judge(self._job, self._folds, goal), range(len(self._folds))
         present = np.array([[fold in self._models[t] for t in members] for fold in folds])
 
@@ -197,6 +205,13 @@ class Library:
                 f"not be fitted or could not predict on fold {fold}. error_score='raise' shows why."
             )
         return self._models[trial][fold]
+
+
+def _repeats(models: dict[int, FoldModel], others: dict[int, FoldModel]) -> bool:
+    return all(
+        fold in others and np.array_equal(model.response, others[fold].response)
+        for fold, model in models.items()
+    )
 
 
 def _family(trial: Trial) -> frozenset[tuple[str, Any]]:

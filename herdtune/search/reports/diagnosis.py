@@ -18,6 +18,15 @@ from herdtune.space.space import Space
 NEAR_BOUND = 0.02
 #: Equal scores show a parameter to be idle only if it has moved by this share of its range.
 TELLING_MOVE = 0.25
+_SHARES = "subsample colsample_bytree feature_fraction max_features max_samples l1_ratio"
+_COUNTS = "min_samples_leaf min_child_samples min_data_in_leaf n_neighbors max_depth"
+_PENALTIES = "alpha reg_alpha reg_lambda lambda_l1 lambda_l2 l2_regularization l1_ratio"
+#: The bounds that cannot be moved, for the usual parameters.
+_NATURAL_ENDS = [
+    *((name, "upper", 1) for name in _SHARES.split()),
+    *((name, "lower", 1) for name in _COUNTS.split()),
+    *((name, "lower", 0) for name in _PENALTIES.split()),
+]
 
 
 def on_bounds(search: Any, params: dict[str, Any]) -> list[tuple[str, str]]:
@@ -31,7 +40,8 @@ def on_bounds(search: Any, params: dict[str, Any]) -> list[tuple[str, str]]:
             for side, end in _ends_near(dimension, value):
                 shown, bound = (show_value(dimension.present(v)) for v in (value, end))
                 where = f"its {side} bound" if shown == bound else f"its {side} bound, {bound}"
-                found.append((label, f"{label}={shown} is at {where}."))
+                if (label.rpartition("__")[2], side, dimension.present(end)) not in _NATURAL_ENDS:
+                    found.append((label, f"{label}={shown} is at {where}."))
     return found
 
 

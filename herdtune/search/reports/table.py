@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 
 from herdtune._checks import as_choice
@@ -16,7 +17,12 @@ from herdtune.search.spaces.defaults import default_space
 from herdtune.search.spaces.distributions import read_space
 from herdtune.space.space import Space
 
-_OWN_METRICS = {ClassifierMixin.score: "accuracy", RegressorMixin.score: "r2"}
+#: The ``score`` methods whose metric is known.
+OWN_METRICS = {
+    ClassifierMixin.score: "accuracy",
+    KNeighborsClassifier.score: "accuracy",
+    RegressorMixin.score: "r2",
+}
 
 
 @dataclass
@@ -77,7 +83,7 @@ def _single_metric(search: Any) -> str:
         name = scoring if isinstance(scoring, str) else getattr(scoring, "__name__", "score")
         return "score" if name == "<lambda>" else name
     model = final_model(getattr(search, "estimator", None))
-    return _OWN_METRICS.get(getattr(type(model), "score", None), "score")
+    return OWN_METRICS.get(getattr(type(model), "score", None), "score")
 
 
 def final_model(model: Any) -> Any:

@@ -65,10 +65,11 @@ def known_models(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Family
         idle = {name for name, test in family.needs.items() if not test(own)}
         ranges = {n: entry for n, entry in family.ranges.items() if n in own and n not in idle}
         yield prefix, family._replace(ranges=ranges)
-        return
-    parts = (
-        dict(estimator.steps[-1:]) if isinstance(estimator, Pipeline) else estimator.get_params()
-    )
+        parts = {"estimator": own.get("estimator")}  # of bagging, or of AdaBoost
+    elif isinstance(estimator, Pipeline):
+        parts = dict(estimator.steps[-1:])
+    else:
+        parts = estimator.get_params()
     for name, part in parts.items():
         if "__" not in name and hasattr(part, "get_params") and not isinstance(part, type):
             for inner, family in known_models(part, f"{prefix}{name}__"):
@@ -78,7 +79,15 @@ def known_models(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Family
                         del ranges[family.rounds]
                         family = family._replace(rounds=None)
                     family = family._replace(ranges=ranges)
-                yield inner, family
+                taken = {f"{prefix}estimator__{name}" for name in _searched_by(estimator)}
+                free = {n: entry for n, entry in family.ranges.items() if inner + n not in taken}
+                yield inner, family._replace(ranges=free)
+
+
+def _searched_by(estimator: Any) -> set[str]:
+    """Return the parameters that an inner search sets itself."""
+    grids = getattr(estimator, "param_grid", getattr(estimator, "param_distributions", None)) or []
+    return {name for grid in ([grids] if isinstance(grids, dict) else grids) for name in grid}
 
 
 def _holding(entry: Any, given: Any) -> Any:
@@ -102,7 +111,9 @@ def _unknown(estimator: Any, own: Params) -> str:
     }
     listed = ", ".join(f"{name}={value!r}" for name, value in numeric.items())
     ranges = [f"{name!r}: {_around(value)}" for name, value in numeric.items() if value > 0]
-    example = ", ".join(ranges[:3]) or f"{next(iter(numeric or own), 'name')!r}: [...]"
+    example = ", ".join(ranges[:3]) or "'name': [...]"
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
     return (
         f"There is no default space for {type(estimator).__name__}. "
         + (f"Its numeric parameters are {listed}. " if numeric else "It has no numeric parameter. ")

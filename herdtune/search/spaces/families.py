@@ -21,6 +21,8 @@ class Family(NamedTuple):
     needs: Mapping[str, Callable[[Params], Any]] = {}
     #: The values that the library uses where the model reports None, or nothing.
     implied: Mapping[str, Any] = {}
+    #: The library's other names for a parameter. One that a model is given overrules the usual one.
+    aliases: Mapping[str, str] = {}
 
 
 def _each(name: str, *values: Any) -> Callable[[int], list[Params]]:
@@ -180,6 +182,16 @@ FAMILIES = {
         ),
         "n_estimators",
         implied={"extra_trees": False},
+        aliases={
+            "n_estimators": "num_iterations num_iteration n_iter num_tree num_trees num_round "
+            "num_rounds nrounds num_boost_round max_iter",
+            "num_leaves": "num_leaf max_leaves max_leaf max_leaf_nodes",
+            "learning_rate": "shrinkage_rate eta",
+            "min_child_samples": "min_data_in_leaf min_data_per_leaf min_data min_samples_leaf",
+            "colsample_bytree": "feature_fraction sub_feature",
+            "reg_lambda": "lambda_l2 lambda l2_regularization",
+            "extra_trees": "extra_tree",
+        },
     ),
     "XGBClassifier XGBRegressor": Family(
         {
@@ -202,6 +214,11 @@ FAMILIES = {
             "reg_lambda": 1.0,
             "subsample": 1.0,
         },
+        needs=dict.fromkeys(
+            ["max_depth", "min_child_weight", "colsample_bytree", "subsample"],
+            lambda own: own["booster"] != "gblinear",
+        ),
+        aliases={"learning_rate": "eta", "reg_lambda": "lambda"},
     ),
     "MLPClassifier MLPRegressor": Family(
         {
@@ -223,8 +240,26 @@ def family_of(model: Any) -> Family | None:
             break
         library = kind.__module__.partition(".")[0]
         if library in ("sklearn", "lightgbm", "xgboost") and kind.__name__ in _BY_CLASS:
-            return _BY_CLASS[kind.__name__]
+            return _in_own_words(_BY_CLASS[kind.__name__], model)
     return None
+
+
+def _in_own_words(family: Family, model: Any) -> Family:
+    """Return a family under the aliases that a model was given."""
+    own = model.get_params(deep=False) if family.aliases else {}
+    names = {name: a for name, others in family.aliases.items() for a in others.split() if a in own}
+    if not names:
+        return family
+
+    def renamed(params: Mapping[str, Any]) -> Params:
+        return {names.get(name, name): value for name, value in params.items()}
+
+    return family._replace(
+        ranges=renamed(family.ranges),
+        firsts=lambda rows: list(map(renamed, family.firsts(rows))),
+        rounds=family.rounds and names.get(family.rounds, family.rounds),
+        implied=renamed(family.implied),
+    )
 
 
 def params_of(estimator: Any) -> Params:

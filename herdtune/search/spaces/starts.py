@@ -21,6 +21,7 @@ from herdtune.space.space import Space
 
 #: The most combinations of listed steps that one dict is tried with.
 _LISTED = 12
+_REALS = ("alpha", "C", "gamma", "learning_rate", "reg_alpha", "reg_lambda")
 
 
 class Starts(NamedTuple):
@@ -166,7 +167,14 @@ def _is_step(obj: Any) -> bool:
 
 def is_untuned(params: Mapping[str, Any], own: Mapping[str, Any]) -> bool:
     """Tell whether a candidate changes nothing in an estimator whose parameters are `own`."""
-    return all(name in own and _stands_for(obj, own[name]) for name, obj in params.items())
+    return all(
+        name in own and _stands_for(_as_real(name, obj), own[name]) for name, obj in params.items()
+    )
+
+
+def _as_real(name: str, obj: Any) -> Any:
+    """Return a number as a float, if it is a penalty or a rate, and so can be no count."""
+    return float(obj) if is_number(obj) and name.rpartition("__")[2] in _REALS else obj
 
 
 def _stands_for(obj: Any, own: Any) -> bool:
