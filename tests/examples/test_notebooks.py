@@ -28,7 +28,10 @@ def client(tmp_path_factory):
 def test_notebook_runs(client, name):
     notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs for cell in cells), "commit notebooks without their outputs"
+    stored = [output for cell in cells for output in cell.outputs]  # The site shows these.
+    if name != "bco_study":  # which takes minutes, and is stored without outputs
+        assert any("image/png" in output.get("data", {}) for output in stored)
+    assert not any(o.output_type == "error" or o.get("name") == "stderr" for o in stored)
     assert cells[0].source.startswith("SMALL = False")
     cells[0].source = "%reset -f\nSMALL = True"
 
