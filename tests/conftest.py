@@ -76,5 +76,9 @@ def on_dask(dask_client):
     """Make a context in which joblib uses the cluster."""
     import joblib  # not at the top, where it would load NumPy before its threads are set
 
-    dask_client.wait_for_workers(2)
+    try:
+        dask_client.wait_for_workers(2, timeout=40)
+    except TimeoutError:  # Under load, Dask may fail to replace a worker that a test has killed.
+        dask_client.cluster.scale(len(dask_client.cluster.worker_spec) + 1)
+        dask_client.wait_for_workers(2, timeout=120)
     return lambda: joblib.parallel_config(backend="dask")

@@ -116,6 +116,8 @@ def test_it_pickles_clones_and_is_forgotten_by_the_next_fit():
 
 @pytest.mark.parametrize("routing", [False, True])
 def test_groups_and_weights_reach_the_choice(routing):
+    if not routing:
+        pytest.importorskip("sklearn", "1.7")  # Older searches give their scorer no weights.
     weights, groups = np.random.default_rng(0).exponential(size=120), np.arange(120) % 7
     with config_context(enable_metadata_routing=routing):
         scorer = make_scorer(mean_squared_error, greater_is_better=False)

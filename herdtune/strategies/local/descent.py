@@ -127,8 +127,10 @@ def _solve(frame: Frame, aim: Aim, watch: "_Watch") -> Batch:
     else:
         limited_memory_descent(frame, noise, watch)
         return frame.best
-    while solver.step() & watch(solver.at):
-        pass
+    while True:
+        advanced = solver.step()
+        if not (watch(solver.at) and advanced):
+            break
     if not watch.ended or (0.0, solver.at.value) < frame.run.leader().key:
         solver.finish()
     return solver.at
