@@ -110,12 +110,18 @@ def main():
         ensembles, lucks = ensemble_runs(NAMES[:1], [0], 2, 100, 2), luck_runs(["noise"], [0], 3)
     if args.what != "luck":
         runs = pd.DataFrame(map(shown, ensembles))
-        columns = {"loss": ["mean", "max"], "models": "median", "predict": "median"}
-        print(runs.groupby("model").agg(columns).round(3))
+        print("| Model | Mean loss | Worst | Models | Time to predict |\n| --- |" + " ---: |" * 4)
+        for model, own in runs.groupby("model", sort=False):
+            sizes = f"{own.models.median():g} | {own.predict.median():.0f} ×"
+            print(f"| {model} | {own.loss.mean():.3f} | {own.loss.max():.3f} | {sizes} |")
     if args.what != "ensemble":
         errors = pd.DataFrame(map(shown, lucks)).set_index("data")
-        print("Mean error", errors.groupby("data").agg(["mean", "sem", "size"]).round(3), sep="\n")
-        print("Mean absolute error", errors.abs().groupby("data").mean().round(3), sep="\n")
+        heads = [f"{kind} `{name}`" for kind in ("Bias of", "Error of") for name in errors]
+        print(f"| Data | Searches | {' | '.join(heads)} |\n| --- |" + " ---: |" * 5)
+        for data, own in errors.groupby("data", sort=False):
+            cells = [f"{own[name].mean():+.3f} ± {own[name].sem():.3f}" for name in own]
+            cells += [f"{own[name].abs().mean():.3f}" for name in own]
+            print(f"| {data} | {len(own)} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
