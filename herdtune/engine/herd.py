@@ -76,11 +76,15 @@ class Herd:
 
 
 def evolve(
-    run: Run, algorithm: Algorithm, pop_size: int | None, ranking: Ranking | None = None
+    run: Run,
+    algorithm: Algorithm,
+    pop_size: int | None,
+    ranking: Ranking | None = None,
+    seeds: Batch | None = None,
 ) -> None:
-    """Let one algorithm use the whole run."""
+    """Let one algorithm use the whole run, from some `seeds` or else from the given points."""
     pop_size = pop_size or algorithm.choose_pop_size(run.space.dim, run.budget.horizon)
-    herd = Herd(run, algorithm, pop_size, run.known(), ranking=ranking)
+    herd = Herd(run, algorithm, pop_size, run.known() if seeds is None else seeds, ranking=ranking)
     while True:
         if not herd.step(run.budget.progress):
             # Repeats are free, so a collapsed herd would spin for ever. Look elsewhere meanwhile.

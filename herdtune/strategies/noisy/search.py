@@ -79,7 +79,7 @@ def search_noisy(
         stages.explore(lambda: _try_all(run))
         stages.finish([], FLOOR)
     elif run.evaluator.constrained:  # CMA-ES is slow to find a thin feasible region under noise.
-        stages.explore(lambda: evolve(run, Adaptive(), pop_size))
+        stages.explore(lambda: evolve(run, Adaptive(), pop_size, seeds=start))
         stages.finish([], HERD_FLOOR)
     else:
         evolution = Evolution(belief, pop_size)
