@@ -58,6 +58,7 @@ def test_li_et_al(method, row, error, factor):
     assert_near(median_error(classic_set("eho")[row], method, 5, **settings), error, factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options", "row", "error", "factor"),
     [
@@ -80,6 +81,7 @@ def test_running_on_the_diagonal_solves_schwefel():
     assert median_error(classic_set("iwho")["F8"], "iwho", 3, **settings) < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "dim", "options", "error", "factor"),
     [
@@ -115,6 +117,7 @@ OFF_CENTRE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recenter", [False, True])
 @pytest.mark.parametrize("method", OFF_CENTRE)
 def test_off_centre(method, recenter):

@@ -27,6 +27,7 @@ def assert_unflattered(front):
     assert [[each["a"], each["b"]] for each in front.outputs] == front.fun.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"noisy": True}, {"noisy": True, "method": "bsa"}, {"method": "surrogate"}]
 )
@@ -82,6 +83,7 @@ def test_nor_is_that_of_results_which_no_search_has_read(held_up):
     assert best.x[0] < 0.2 and abs(best.fun - best.x[0]) < min(3 * best.fun_stderr, NOISE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisy", [False, True])
 def test_a_mixture_through_sheets_with_all_that_may_go_wrong(noisy, tmp_path):
     def reopened():

@@ -249,6 +249,7 @@ def test_a_limit_on_another_output_holds():
     assert result.fun == pytest.approx(2 * peer.cost, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_workers_change_nothing():
     def fun(x, t=T, data=DATA):
         return x[0] * np.exp(-x[1] * t) + x[2] - data

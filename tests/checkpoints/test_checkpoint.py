@@ -36,6 +36,7 @@ def finished(path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_resuming_pays_for_nothing_twice_and_ends_the_same(method, path):
     maxfev = 30 if method == "surrogate" else 250

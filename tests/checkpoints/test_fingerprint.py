@@ -313,6 +313,7 @@ def test_a_count_of_calls_raised_outside_a_run_is_only_doubted():
     assert differing == [".bolts"] and [path for path, _ in doubts] == [".n_calls"]
 
 
+@pytest.mark.slow
 def test_a_stored_fingerprint_stays_small():
     wide = [[Thing(a=i, b=j) for i in range(150)] for j in range(30)]
     assert len(json.dumps(pack(fingerprint(wide)))) < 1.5e6

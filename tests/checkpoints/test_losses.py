@@ -176,6 +176,7 @@ def run_with(mishap, moment, folder):
     return values, " ".join(str(warning.message) for warning in said)
 
 
+@pytest.mark.slow
 @posix
 @settings(max_examples=30)
 @given(mishap=st.sampled_from(list(MISHAPS)), moment=st.integers(1, 35))

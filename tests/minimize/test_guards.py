@@ -73,6 +73,7 @@ def test_every_method_spends_its_budget_in_a_tiny_region(method, recorded, bowl)
     assert np.diff(fun.points).min() >= 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "holds", "limits"),
     [

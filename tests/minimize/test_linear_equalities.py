@@ -45,6 +45,7 @@ def test_with_every_method(method, kind, recorded):
     assert_add_up(fun.points, maxfev)
 
 
+@pytest.mark.slow
 @kinds
 @pytest.mark.parametrize(
     "settings", [{"noisy": True}, {"concurrency": 12}, {"x0": [0.5, 0.5, 0.5, 0.1, 0.5]}]

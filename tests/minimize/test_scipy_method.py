@@ -7,6 +7,7 @@ from herdtune import scipy_method
 OPTIONS = {"maxfev": 600, "rng": 0}
 
 
+@pytest.mark.slow
 def test_takes_scipys_arguments():
     result = minimize(
         lambda x, weight: weight * rosen(x),
@@ -90,6 +91,7 @@ def test_a_function_that_returns_its_gradient_too(vectorized):
     assert result.x == pytest.approx([1, 1], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [lambda x, a, b: a - b * x[0], lambda x, p: p[0] - p[1] * x[0]])
 def test_a_dicts_args_may_be_an_array(limit):
     constraint = {"type": "ineq", "fun": limit, "args": np.array([1.0, 2.0])}

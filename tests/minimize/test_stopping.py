@@ -39,6 +39,7 @@ def test_maxtime_ends_a_generation_midway(monkeypatch, bowl):
     assert (result.status, result.nfev, result.success) == (3, 15, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "adaptive", "who"])
 def test_maxtime_alone_lifts_the_default_budget(method, monkeypatch, bowl):
     calls = itertools.count()

@@ -40,6 +40,7 @@ def test_same_result_as_a_serial_run_with_the_data_sent_once(
     assert 1 <= senders.count(str(here)) <= 2 and len(senders) < search.n_fits_ / 3
 
 
+@pytest.mark.slow
 def test_errors_and_the_clock(make, rows, on_dask):
     with on_dask():
         with pytest.raises(ZeroDivisionError):

@@ -35,6 +35,7 @@ def test_keeps_a_budget_below_the_population(make, rows, recorder, method, n_ite
     assert search.stop_reason_ == "n_iter"
 
 
+@pytest.mark.slow
 def test_seed_zero_gives_one_result_with_one_job_or_two(make, rows, assert_same, method):
     serial = make(method=method, n_iter=9).fit(rows)
     assert_same(serial, make(method=method, n_iter=9, n_jobs=2).fit(rows))

@@ -67,6 +67,7 @@ def out_of_fold(search, metric, weights=None):
     return np.mean(scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("racing", [False, True])
 def test_an_average_of_the_fold_models_beats_the_best_and_costs_no_fit(racing, assert_same):
     Tree.fits = 0

@@ -145,6 +145,7 @@ def test_metadata_routing(n_jobs):
         assert_matches_grid(tree, LEAVES, X, y, params, **options)
 
 
+@pytest.mark.slow
 def test_workers_get_the_config_and_the_warning_filters(make, rows):
     def memory(model, X):
         return get_config()["working_memory"]

@@ -40,6 +40,7 @@ def timed(clock):
     return timed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("trees", [15, 28, 60, 1000])
 def test_it_ends_in_time_and_shows_only_full_scores(timed, clock, trees, seed):

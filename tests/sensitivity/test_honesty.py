@@ -34,6 +34,7 @@ RARE = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.sampled_from(RARE), st.sampled_from([{"maxfev": 16, "n": 64}, {"n": 32}]), SEEDS)
 def test_a_value_that_no_run_has_gets_no_confident_index(rare, route, seed):

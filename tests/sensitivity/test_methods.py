@@ -37,6 +37,7 @@ def throw(problem=LINE, **keywords):
     return algorithm_sensitivity(Thrower, problem, factors, maxfev=1, rng=0, **keywords)
 
 
+@pytest.mark.slow
 def test_shared_seeds_keep_luck_out_of_the_indices():
     found = throw(n=64, runs=2, options={"luck": 10})
     assert_allclose(found.ST, [0.2, 0.8, 0], atol=0.04)

@@ -112,6 +112,7 @@ def test_outputs_keep_their_order_and_one_that_never_works_is_named():
     assert found.outputs == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_an_evaluation_that_hangs_is_killed():
     def hangs(x):
         time.sleep(60 * (x[0] < 1 / 16))

@@ -115,6 +115,7 @@ def test_a_thin_feasible_shell(rng):
     assert result.x == pytest.approx(2 * CENTRE / np.linalg.norm(CENTRE), abs=1e-5)
 
 
+@pytest.mark.slow
 @seeds
 def test_feasible_islands(rng):
     # Discs of radius 0.1 around the whole numbers; that at (1, -2) is nearest to the centre.
@@ -154,6 +155,7 @@ def test_a_budget_that_ends_mid_descent_still_gives_a_feasible_design(rng):
     assert result.success and result.fun < 1.01 * reducer.f_best
 
 
+@pytest.mark.slow
 @seeds
 def test_a_choice_that_pays_only_once_the_rest_has_followed(rng):
     strength, price = {"pine": 1, "oak": 2, "steel": 16}, {"pine": 1, "oak": 1.5, "steel": 3}

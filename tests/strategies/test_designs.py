@@ -10,6 +10,7 @@ from herdtune import Categorical, Integer, Limit, Real, minimize_herd
 seeds = pytest.mark.parametrize("rng", range(3))
 
 
+@pytest.mark.slow
 @seeds
 def test_a_limit_on_the_largest_of_several_outputs(rng):
     # All four pieces meet at the optimum, which therefore solves a linear system.
@@ -22,6 +23,7 @@ def test_a_limit_on_the_largest_of_several_outputs(rng):
     assert result.success and result.fun == pytest.approx(best, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_restarts_find_the_filter_that_uses_all_its_parts():
     s = 1j * np.append(np.linspace(0.05, 1, 40), 2)
 

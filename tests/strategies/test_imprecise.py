@@ -173,6 +173,7 @@ def test_a_descent_along_an_edge_of_guards(count, tolerance):
     assert result.x == pytest.approx(1, abs=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_trend_under_a_rippled_constraint_leads_to_feasibility(seed):
     centre = np.linspace(-40, 55, 8)

@@ -72,6 +72,7 @@ def test_constrained_designs(name):
     assert result.success and result.fun <= target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "status"),
     [

@@ -95,6 +95,7 @@ def test_a_design_problem_and_a_front_match_by_name(order):
         assert front.hypervolume(labelled(corner[order], form)) == front.hypervolume([0, 200, 300])
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(tables(), ORDERS)
 def test_runs_are_matched_to_a_table_of_bounds(bounds, order):

@@ -24,6 +24,7 @@ def shares(inputs, bounds=None):
     return found.to_frame()["ST"][["Höhe", "metal"]].tolist()
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.sampled_from(["frame", "xlsx", ",", ";", "\t"]),

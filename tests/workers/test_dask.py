@@ -12,6 +12,7 @@ SETTINGS = {"constraints": {"type": "ineq", "fun": lambda x: x[0] - 1}, "maxfev"
 BOX = [(-2, 3)] * 3
 
 
+@pytest.mark.slow
 def test_same_result_with_a_worker_killed_midway_and_the_data_sent_once(on_dask, tmp_path):
     here, log, marker = os.getpid(), tmp_path / "sent", tmp_path / "killed"
 
@@ -39,6 +40,7 @@ def test_same_result_with_a_worker_killed_midway_and_the_data_sent_once(on_dask,
     assert 1 <= log.read_text().split().count(str(here)) <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_jobs", [None, 1])
 def test_only_one_job_stays_in_this_process(on_dask, n_jobs):
     with on_dask():

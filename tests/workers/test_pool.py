@@ -56,6 +56,7 @@ def gone(pid):
         return True
 
 
+@pytest.mark.slow
 def test_results_come_as_they_end(backend, tmp_path):
     def slow(gate):
         while not gate.exists():
@@ -180,12 +181,14 @@ def test_a_timeout_kills_all_that_the_task_started_and_counts_no_waiting(tmp_pat
     assert len(pids) == 3 and until(lambda: all(map(gone, pids)))
 
 
+@pytest.mark.slow
 def test_a_backend_that_cannot_kill_refuses_a_timeout(backend):
     kills = backend in ("loky", "multiprocessing")
     with nullcontext() if kills else pytest.raises(ValueError, match=f"joblib's {backend} backend"):
         assert not Pool(None, 2, timeout=1).inline
 
 
+@pytest.mark.slow
 def test_a_timeout_works_inside_joblibs_workers():
     def inner():
         with Pool(None, 2, timeout=0.1) as pool:
@@ -241,6 +244,7 @@ def test_the_threads_of_a_dask_worker_have_their_own_copies():
     assert numbers == tuple(range(6)) and len(set(threads)) == 2
 
 
+@pytest.mark.slow
 def test_on_dask_only_the_task_that_kills_workers_is_blamed(on_dask):
     with on_dask(), Pool(None, None) as pool:
         tasks = [pool.submit(lambda _, n: os._exit(1) if n == 1 else n, n) for n in range(4)]
@@ -248,12 +252,14 @@ def test_on_dask_only_the_task_that_kills_workers_is_blamed(on_dask):
     assert [task.failure or task.result() for task in tasks] == [0, "crash", 2, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("timeout", [0, -1, np.nan, "5", True])
 def test_a_bad_timeout_is_refused(timeout):
     with pytest.raises((TypeError, ValueError), match="timeout must be"):
         Pool(None, None, timeout=timeout)
 
 
+@pytest.mark.slow
 @posix
 def test_a_worker_takes_two_open_files_and_flushes_its_own_at_the_end(tmp_path):
     (tmp_path / "model.py").write_text(
@@ -274,6 +280,7 @@ def test_a_worker_takes_two_open_files_and_flushes_its_own_at_the_end(tmp_path):
     assert "".join(log.read_text() for log in tmp_path.glob("*.log")) == "..."
 
 
+@pytest.mark.slow
 def test_the_time_for_which_the_job_is_suspended_is_no_timeout(monkeypatch, tmp_path):
     def work(gate):
         gate.with_suffix(".begun").touch()

@@ -64,6 +64,7 @@ def test_ctrl_c_keeps_the_result_and_stops_the_workers(launch, tmp_path):
             os.kill(pid, 0)
 
 
+@pytest.mark.slow
 def test_closures_run_in_workers_with_the_same_result(eager, tmp_path):
     def solve(n_jobs):
         def fun(x):
@@ -141,6 +142,7 @@ def test_a_timeout_raises_by_default_and_is_refused_where_nothing_can_be_killed(
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_quick_function_comes_back_to_this_process():
     here = []
     minimize_herd(lambda x: here.append(x) or x @ x, BOX, n_jobs=2, **HERD | {"maxfev": 2000})

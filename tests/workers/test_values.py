@@ -155,6 +155,7 @@ def draws_of(fun, path, **keywords):
     return read_checkpoint(path)["draw"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*SOURCES, "spawning"])
 def test_workers_never_repeat_each_others_draws_in_silence(kind, tmp_path):
     source = SOURCES.get(kind, SOURCES["generator"])()
@@ -168,6 +169,7 @@ def test_workers_never_repeat_each_others_draws_in_silence(kind, tmp_path):
         draws_of(fun, tmp_path / "b.db", n_jobs=2, method="bsa")
 
 
+@pytest.mark.slow
 def test_generators_that_repeat_nothing_are_left_as_they_are(place, tmp_path):
     unused, reset = np.random.default_rng(1), np.random.RandomState(2)
 
@@ -198,6 +200,7 @@ def write_module(tmp_path, monkeypatch):
         sys.modules.pop(file.stem, None)
 
 
+@pytest.mark.slow
 def test_a_kept_worker_never_runs_old_code(write_module):
     def value():
         return minimize_herd(model.cost, BOX, maxfev=1, timeout=60).fun

@@ -173,6 +173,7 @@ def test_the_curve_is_the_running_best_feasible_value(size):
     assert_array_equal(curve["fun"], np.minimum.accumulate(usable)[curve["nfev"] - 1])
 
 
+@pytest.mark.slow
 def test_crashes_are_recorded_and_lose_no_other_run():
     solvers = {
         "raises": lambda *_: 1 / 0,

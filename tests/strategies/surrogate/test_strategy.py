@@ -122,6 +122,7 @@ def test_finds_a_small_feasible_region():
     assert result.success  # The disc is 0.25% of the box.
 
 
+@pytest.mark.slow
 def test_constraints_whose_number_is_unknown_until_a_point_succeeds():
     with pytest.warns(RuntimeWarning, match="skipped"):
         result = solve(
