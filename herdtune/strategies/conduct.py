@@ -8,6 +8,7 @@ from functools import partial
 from herdtune.algorithms.base import Algorithm
 from herdtune.engine.herd import evolve
 from herdtune.engine.run import Run
+from herdtune.engine.stopping import Status, Stop
 from herdtune.strategies.auto import Auto
 from herdtune.strategies.base import Strategy
 from herdtune.strategies.fitting.closing import then_error_bars
@@ -32,6 +33,8 @@ class Conductor:
     front: bool
 
     def __call__(self) -> None:
+        if self.front and not self.run.space.dim:  # The one candidate has been evaluated.
+            raise Stop(Status.EXHAUSTED)
         run, facts = self.run, self._facts()
         if not facts.residuals:
             self._follow(facts)

@@ -74,6 +74,8 @@ class Route(NamedTuple):
 def choose_route(facts: Facts) -> Route:
     """Return the route for a problem."""
     if facts.noisy and not facts.front:
+        if not facts.dim:
+            return Route(0, Rest.REPEATS)
         small = 2 < facts.budget <= _small_budget(facts)[0] and facts.seconds >= THINKING
         if small and facts.method == "auto":
             return Route(math.inf, Rest.NOTHING)

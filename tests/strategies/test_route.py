@@ -193,3 +193,9 @@ def test_a_settled_search_does_not_spend_the_rest_where_the_simulator_fails():
     )
     assert result.fun == pytest.approx(np.sum(loads**0.25) ** (4 / 3), rel=1e-3)
     assert sum(failed[-30:]) < 24
+
+
+@pytest.mark.parametrize("method", ["auto", "surrogate", "eho"])
+def test_a_noisy_front_of_fixed_variables_is_their_one_candidate(method):
+    front = pareto_herd(lambda x: [x[0], -x[0]], [(2, 2)], method=method, noisy=True, maxfev=8)
+    assert front.nfev == 1 and np.array_equal(front.x, [[2]])

@@ -230,6 +230,12 @@ def test_a_small_space_is_repeated_until_the_budget_ends(method):
     assert result.nfev == 300
 
 
+@pytest.mark.parametrize("method", ["auto", "surrogate"])
+def test_fixed_variables_on_a_small_budget(method):
+    result = solve(bounds=[(2, 2)], maxfev=8, method=method)
+    assert result.stages == {"given": 1, "repeats": 7} and result.x == [2]
+
+
 def test_fixed_variables_leave_a_mean_to_estimate():
     result = solve(bounds=[(2, 2)], maxfev=100)
     assert result.fun == pytest.approx(1, abs=0.3)
