@@ -21,7 +21,7 @@ class ProgressBar(Observer):
     def __init__(self, standing: Callable[[Run], str] = _best_value) -> None:
         from tqdm import tqdm
 
-        layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} spent, {remaining} left]"
+        layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} spent, {remaining} left]{postfix}"
         self._bar = tqdm(total=self.STEPS, bar_format=layout, miniters=0, smoothing=0)
         self._run: Run | None = None
         self._standing, self._advised = standing, False
@@ -31,9 +31,12 @@ class ProgressBar(Observer):
         _, nfev, _, maxcv = run.state()
         total = "" if run.budget.maxfev is None else f"/{run.budget.maxfev}"
         violation = f" (violation {maxcv:.3g})" if maxcv else ""
-        counts = run.tally.counts(nfev + int(pending))
-        stages = ", ".join(f"{name} {count}" for name, count in counts.items())
-        return f"{nfev + pending}{total} evaluations, {self._standing(run)}{violation}; {stages}"
+        return f"{nfev + pending}{total} evaluations, {self._standing(run)}{violation}"
+
+    def stages(self, run: Run, pending: float) -> str:
+        """Return the evaluations of each stage. They come last, as a narrow line is cut short."""
+        counts = run.tally.counts(run.budget.nfev + int(pending))
+        return ", ".join(f"{name} {count}" for name, count in counts.items())
 
     def evaluated(self, run: Run, pending: float) -> None:
         budget, limits = run.budget, run.limits
@@ -44,6 +47,7 @@ class ProgressBar(Observer):
         ]
         share = min(1.0, max(used / limit for used, limit in pairs if limit is not None))
         self._bar.set_description_str(self.describe(run, pending), refresh=False)
+        self._bar.set_postfix_str(self.stages(run, pending), refresh=False)
         self._bar.update(max(0, int(share * self.STEPS) - self._bar.n))
         self._run = run
         if (usage := run.evaluator.utilisation) and usage.seconds > self.IDLE_PATIENCE:

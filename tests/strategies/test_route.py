@@ -172,7 +172,8 @@ def test_slow_evaluations_against_the_clock_get_the_model(monkeypatch):
     assert result.stages == {"sample": 4, "model": 11}
 
 
-def test_the_progress_bar_names_the_stages(capsys):
+def test_the_progress_bar_names_the_stages(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
     minimize_herd(bowl, [(-2, 3)] * 2, maxfev=10, rng=0, verbose=True)
     assert "sample 4, model 6" in capsys.readouterr().err
 

@@ -36,6 +36,9 @@ class FitBar(ProgressBar):
     def describe(self, run: Run, pending: float) -> str:
         return _summary(self._evaluator, self._total)
 
+    def stages(self, run: Run, pending: float) -> str:
+        return ""
+
     def evaluated(self, run: Run, pending: float) -> None:
         done = self._evaluator.n_fits / (self._total or 1) * (run.budget.maxfev or 0)
         super().evaluated(run, done - run.budget.spent)
