@@ -145,7 +145,8 @@ def test_a_search_with_groups_holds_out_whole_ones(monkeypatch, routing, piped):
 @pytest.mark.slow
 @pytest.mark.parametrize("class_weight", [{0: 1, 1: 9}, "balanced"])
 def test_class_weights_weigh_the_held_out_rows(class_weight):
-    X, y = make_classification(400, 5, weights=[0.9], flip_y=0, class_sep=0.5, random_state=0)
+    shares = [0.9, 0.1]  # Exactly so in both parts of the split, or "balanced" would differ there.
+    X, y = make_classification(400, 5, weights=shares, flip_y=0, class_sep=0.5, random_state=0)
     booster = ensemble.HistGradientBoostingClassifier(random_state=0)
     weights = compute_sample_weight(class_weight, y)
     by_row = EarlyStopping(booster, rounds=3).fit(X, y, sample_weight=weights)

@@ -89,7 +89,12 @@ def test_an_average_of_the_fold_models_beats_the_best_and_costs_no_fit(racing, a
 @pytest.mark.parametrize("train", [False, True])
 def test_what_the_scorer_was_told_is_not_predicted_again(monkeypatch, train):
     rows, predict = [], DecisionTreeRegressor.predict
-    monkeypatch.setattr(Tree, "predict", lambda self, X: rows.append(len(X)) or predict(self, X))
+
+    def counted(self, X, check_input=True):
+        rows.append(len(X))
+        return predict(self, X, check_input)
+
+    monkeypatch.setattr(Tree, "predict", counted)
     search = trees(return_train_score=train, cv=2).fit(X, y)
     assert rows == [60] * search.n_fits_ * (1 + train)
     assert not any("predict" in vars(model) for model in search.ensemble_.estimators_)

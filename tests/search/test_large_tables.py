@@ -72,7 +72,7 @@ def test_with_the_default_folds_a_sample_takes_the_place_of_that_overrun(timed, 
 
 def test_a_slow_model_on_few_rows_meets_its_rivals_before_it_gets_every_fold(clock):
     class Slow(Lasso):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):
             clock.now += 10
             clock.fits.append(self.alpha)
             return super().fit(X, y)
