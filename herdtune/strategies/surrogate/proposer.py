@@ -22,6 +22,9 @@ LEADERS = 8
 PROPOSALS = 200
 #: The radii of the steps that do not use the whole cube, as shares of the trust radius.
 RADII = (1.0, 0.25)
+#: Under an equality observations crowd, and the solver stalls on the cusps that the models have
+#: there. So one more step starts about this share of the cube away.
+ASIDE = 0.03
 #: With more ordered variables than this, solving for a step takes too long.
 MOST_VARIABLES = 60
 #: Points that differ by less than this share of every range are the same to a laboratory.
@@ -112,6 +115,9 @@ class Proposer:
             return positions[:0]
         radius = trust_radius(cube, positions, centre)
         found = step(centre, ordered, [1.0, *(radius * share for share in RADII)])
+        if self._models.n_equalities:
+            aside = (centre + ASIDE * ordered * rng.standard_normal(len(centre))).clip(0, 1)
+            found = np.vstack([found, step(aside, ordered, [1.0])])
         if cube.unordered.any():
             other = centre.copy()
             other[rng.choice(np.flatnonzero(cube.unordered))] = rng.random()
