@@ -157,3 +157,10 @@ def test_each_family_is_tried_as_it_was_listed_or_as_near_as_may_be():
 def test_weights_that_reach_a_step_but_not_the_scorer_get_a_warning():
     with pytest.warns(UserWarning, match="ridge__sample_weight weighs the fits but not the scores"):
         HerdSearchCV(make_pipeline(Ridge()), n_iter=1, cv=2).fit(X, y, ridge__sample_weight=1 + y)
+
+
+def test_a_logistic_regression_is_tuned_by_whichever_name_its_penalty_has():
+    X, y = np.random.default_rng(0).normal(size=(40, 2)), np.arange(40) % 2
+    search = HerdSearchCV(LogisticRegression(), n_iter=4, cv=2, error_score="raise").fit(X, y)
+    [name] = search.best_params_
+    assert {1.0, 0.1, 10.0} <= {round(value, 9) for value in search.cv_results_[f"param_{name}"]}

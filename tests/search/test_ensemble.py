@@ -195,7 +195,7 @@ def test_families_with_and_without_probabilities():
 def test_probabilities_are_aligned_when_a_fold_lacks_a_class():
     labels = np.where(np.arange(120) == 0, "a rare one", LABELS)
     options = {"n_iter": 3, "cv": KFold(3), "random_state": 0, "ensemble": True}
-    search = HerdSearchCV(LogisticRegression(), {"C": Real(1, 10)}, **options).fit(X, labels)
+    search = HerdSearchCV(LogisticRegression(), {"tol": Real(1e-4, 1e-3)}, **options).fit(X, labels)
     ensemble = search.ensemble_
     assert {len(model.classes_) for model in ensemble.estimators_} == {3, 4}
     each = [pd.DataFrame(m.predict_proba(X), columns=m.classes_) for m in ensemble.estimators_]
@@ -258,7 +258,7 @@ def test_a_model_with_its_own_threshold_keeps_it():
     data = make_classification(150, 5, weights=[0.85], class_sep=0.5, random_state=0)
     model = FixedThresholdClassifier(LogisticRegression(), threshold=0.1)
     options = {"n_iter": 3, "cv": 3, "scoring": "recall", "random_state": 0, "ensemble": True}
-    search = HerdSearchCV(model, {"estimator__C": Real(0.1, 1)}, **options).fit(*data)
+    search = HerdSearchCV(model, {"estimator__tol": Real(1e-4, 1e-3)}, **options).fit(*data)
     assert recall_score(data[1], search.predict(data[0])) > 0.7
 
 
@@ -267,7 +267,9 @@ def test_a_model_with_its_own_threshold_keeps_it():
 def test_an_average_keeps_the_threshold_that_its_metric_ignores(inner, threshold, positive):
     model = FixedThresholdClassifier(inner, threshold=threshold, pos_label=positive)
     options = {"n_iter": 2, "cv": 3, "scoring": "roc_auc", "random_state": 0, "ensemble": True}
-    search = HerdSearchCV(model, {"estimator__C": Real(1, 2)}, **options).fit(X, 1 * (y > 14))
+    search = HerdSearchCV(model, {"estimator__tol": Real(1e-4, 1e-3)}, **options).fit(
+        X, 1 * (y > 14)
+    )
     own = search.best_estimator_.predict(X_new)
     assert len(search.ensemble_.estimators_) > 1 and (search.predict(X_new) == own).mean() > 0.9
     assert (search.best_estimator_.estimator_.predict(X_new) == own).mean() < 0.85

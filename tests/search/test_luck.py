@@ -105,5 +105,5 @@ def test_only_candidates_that_could_be_chosen_compete():
 def test_parts_too_small_for_the_metric_are_passed_over_in_silence():
     X, y = np.random.default_rng(0).normal(size=(20, 2)), np.arange(20) % 2
     options = {"n_iter": 3, "scoring": "roc_auc", "cv": [(np.arange(18), np.array([18, 19]))]}
-    search = HerdSearchCV(LogisticRegression(), {"C": Real(0.1, 1)}, **options).fit(X, y)
+    search = HerdSearchCV(LogisticRegression(), {"tol": Real(1e-4, 1e-3)}, **options).fit(X, y)
     assert np.isnan(search.corrected_score_) and "Expect" not in search.summary().sections

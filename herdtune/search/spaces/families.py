@@ -80,6 +80,10 @@ def _networks(rows: int) -> list[Params]:
     return [{"alpha": alpha, "learning_rate_init": 0.003} for alpha in (3.0, 0.01, 1.0)]
 
 
+def _has_c(own: Params) -> bool:
+    return own.get("C", "deprecated") != "deprecated"
+
+
 _RATE, _SHARE = Real(0.005, 0.5, log=True), Real(0.1, 1)
 _ROUNDS, _LEAVES = Integer(1, 4000, log=True), Integer(2, 1024, log=True)
 _LEAF, _PENALTY = Integer(1, 200, log=True), Real(0, 50)
@@ -96,7 +100,13 @@ FAMILIES = {
     ),
     "PoissonRegressor GammaRegressor TweedieRegressor QuantileRegressor": Family({"alpha": _ALPHA}),
     "HuberRegressor": Family({"alpha": _ALPHA, "epsilon": Real(1, 5)}),
-    "LogisticRegression LinearSVC LinearSVR": Family({"C": _C}, _each("C", 0.1, 10.0)),
+    "LinearSVC LinearSVR": Family({"C": _C}, _each("C", 0.1, 10.0)),
+    # From scikit-learn 1.10, alpha = 1 / C takes the place of C, unless C is given.
+    "LogisticRegression": Family(
+        {"C": _C, "alpha": _C},
+        lambda rows: [{"C": C, "alpha": 1 / C} for C in (0.1, 10.0)],
+        needs={"C": _has_c, "alpha": lambda own: not _has_c(own)},
+    ),
     "SGDClassifier SGDRegressor": Family(
         {"alpha": Real(1e-7, 1, log=True), "penalty": ["l2", "l1", "elasticnet"]},
         _each("alpha", 0.01, 0.001),
