@@ -17,7 +17,7 @@ from herdtune.strategies.noisy.belief import Belief
 from herdtune.strategies.noisy.estimates import best_first
 
 #: The first population is this many times the root of the evaluations for each variable.
-POPULATION, CONSTRAINED_POPULATION = 1.2, 0.9
+POPULATION = 1.2
 #: The first standard deviation, in shares of the box: in general, and around a good given start.
 SIGMA, SIGMA_AT_START = 0.22, 0.1
 #: Progress is judged over twice this many generations, and more with many variables.
@@ -51,8 +51,7 @@ class Evolution:
         """Restart in turn somewhere new, and with twice the population where the best point is."""
         run, space = self.run, self.run.space
         horizon = run.budget.horizon
-        factor = CONSTRAINED_POPULATION if run.evaluator.constrained else POPULATION
-        size = max(4 + 3 * math.log(space.dim), factor * math.sqrt(horizon / space.dim))
+        size = max(4 + 3 * math.log(space.dim), POPULATION * math.sqrt(horizon / space.dim))
         size = self._whole(self._pop_size or min(size, max(horizon / 4, 4), 50 + space.dim))
         if start is None:
             centre, sigma = self._first_centre(size)
